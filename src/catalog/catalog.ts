@@ -1,0 +1,127 @@
+/** What is deployed. It lives in a compacted topic, and the supervisor is its one writer. */
+import { bytesOf } from '../log/batch.js';
+import { recordsOf } from '../log/cursor.js';
+import type { Log } from '../log/log.js';
+import { Outbox } from '../log/outbox.js';
+import { readRange } from '../log/read-range.js';
+import type { Relation } from '../plan/relation.js';
+import { CATALOG_TOPIC } from '../plan/topics.js';
+import { foldName } from '../values/names.js';
+import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
+import type { Deployment } from './deployment.js';
+
+interface Entries {
+  readonly relation: Relation;
+  readonly processor: Deployment;
+}
+
+type Kind = keyof Entries;
+
+/** With no value, it removes the entry. */
+export type CatalogChange = { [K in Kind]: { kind: K; name: string; value?: Entries[K] } }[Kind];
+
+export class Catalog {
+  private readonly entries = {
+    relation: new Map<string, Relation>(),
+    processor: new Map<string, Deployment>(),
+  };
+  private offset = 0;
+  private reading = Promise.resolve();
+
+  constructor(private readonly log: Log) {}
+
+  static async read(log: Log): Promise<Catalog> {
+    const catalog = new Catalog(log);
+    await catalog.refresh();
+    return catalog;
+  }
+
+  get relations(): Relation[] {
+    return [...this.entries.relation.values()];
+  }
+
+  get deployments(): Deployment[] {
+    return [...this.entries.processor.values()];
+  }
+
+  get active(): Deployment[] {
+    return this.deployments.filter(({ state }) => state === 'active');
+  }
+
+  deployment(name: string): Deployment | undefined {
+    return this.entries.processor.get(foldName(name));
+  }
+
+  writersOf(topic: string): Deployment[] {
+    return this.active.filter(({ plan }) => plan.sink.topic === topic);
+  }
+
+  /** Reads what has been committed since the last call. */
+  refresh(): Promise<void> {
+    const readOn = (): Promise<void> => this.readOn();
+    return (this.reading = this.reading.then(readOn, readOn));
+  }
+
+  private async readOn(): Promise<void> {
+    if (this.offset === 0 && !(await this.log.topic(CATALOG_TOPIC))) return;
+    const changes: CatalogChange[] = [];
+    let offset = this.offset;
+    for await (const stretch of readRange(this.log, {
+      topic: CATALOG_TOPIC,
+      partition: 0,
+      offset,
+    })) {
+      for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
+        changes.push(decodeChange(String(record.key()), record.value()));
+      }
+      offset = stretch.next;
+    }
+    // All at once, so that nobody sees half of a deployment.
+    for (const { kind, name, value } of changes) {
+      const entries: Map<string, Entries[Kind]> = this.entries[kind];
+      if (value) entries.set(name, value);
+      else entries.delete(name);
+    }
+    this.offset = offset;
+  }
+}
+
+function decodeChange(key: string, bytes: Buffer | null): CatalogChange {
+  const slash = key.indexOf('/');
+  const stored = bytes && (JSON.parse(bytes.toString()) as { version: number; value: unknown });
+  refuseNewerFormat('catalog', stored?.version ?? 0, `The catalog's entry ${key}`);
+  return {
+    kind: key.slice(0, slash),
+    name: key.slice(slash + 1),
+    value: stored?.value,
+  } as CatalogChange;
+}
+
+export class CatalogWriter {
+  private constructor(
+    readonly catalog: Catalog,
+    private readonly outbox: Outbox,
+  ) {}
+
+  /** Fences any earlier supervisor before it reads. */
+  static async open(log: Log): Promise<CatalogWriter> {
+    await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true });
+    const outbox = new Outbox(await log.openWriter('weir.supervisor'));
+    return new CatalogWriter(await Catalog.read(log), outbox);
+  }
+
+  /** All or nothing. */
+  async commit(changes: readonly CatalogChange[]): Promise<void> {
+    if (changes.length === 0) return;
+    for (const { kind, name, value } of changes) {
+      const stored = value
+        ? bytesOf(JSON.stringify({ version: FORMAT_VERSIONS.catalog, value }))
+        : null;
+      this.outbox
+        .to(CATALOG_TOPIC, 0)
+        .add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
+    }
+    await this.outbox.commit();
+    await this.catalog.refresh();
+  }
+}

@@ -1,0 +1,96 @@
+/** A deployed processor, and the names of everything that belongs to it. */
+import type { Topic } from '../log/log.js';
+import type { Relation } from '../plan/relation.js';
+import type { ProcessorPlan } from '../plan/stages.js';
+import { internalTopic, slugOf } from '../plan/topics.js';
+
+export interface Deployment {
+  readonly name: string;
+  /** New with every rebuild. It is in the names of its topics and files, so no two ever mix. */
+  readonly incarnation: string;
+  readonly planVersion: number;
+  /** `stopped`: no file defines it, and it keeps its data. `retired`: a rebuild has begun. */
+  readonly state: 'active' | 'stopped' | 'retired';
+  /** The statement and its source, so that a later planner can tell whether a file has changed. */
+  readonly sql: string;
+  readonly source: Relation;
+  readonly plan: ProcessorPlan;
+  /** The count of tasks per stage. */
+  readonly tasks: readonly number[];
+  readonly sinkPartitions: number;
+  /** Per source partition, where it began to read. */
+  readonly startOffsets: readonly number[];
+  /** Per sink partition, where the relation's rows begin. Those before are of an earlier query. */
+  readonly sinkStart?: readonly number[];
+}
+
+export interface TaskAddress {
+  readonly processor: string;
+  /** From 0. People see it from 1. */
+  readonly stage: number;
+  readonly partition: number;
+}
+
+/** Stays the same across rebuilds, which makes it the fence. */
+export function taskId({ processor, stage, partition }: TaskAddress): string {
+  return `${slugOf(processor)}.${stage + 1}.${partition}`;
+}
+
+export function writerId(task: TaskAddress): string {
+  return `weir.task.${taskId(task)}`;
+}
+
+export function tasksOf({ name, tasks }: Deployment): TaskAddress[] {
+  return tasks.flatMap((count, stage) =>
+    Array.from({ length: count }, (_, partition) => ({ processor: name, stage, partition })),
+  );
+}
+
+export function changelogTopic({ name, incarnation }: Deployment, stage: number): string {
+  return internalTopic(name, incarnation, 'state', stage + 1);
+}
+
+/** The input of a stage after the first. */
+export function shuffleTopic({ name, incarnation }: Deployment, stage: number): string {
+  return internalTopic(name, incarnation, 'shuffle', stage + 1);
+}
+
+export function inputTopic(deployment: Deployment, stage: number): string {
+  return stage === 0 ? deployment.plan.source.topic : shuffleTopic(deployment, stage);
+}
+
+export function progressTopic({ name, incarnation }: Deployment): string {
+  return internalTopic(name, incarnation, 'progress');
+}
+
+/** The partitions of a progress topic: watermarks for readers, and the status of source tasks. */
+export const PROGRESS = { marks: 0, peers: 1 } as const;
+
+/** Far longer than a keep-alive interval, so a live task's last word is always there. */
+const PROGRESS_RETENTION_MIN_MS = 7 * 24 * 3_600_000;
+
+export function internalTopicsOf(deployment: Deployment): Topic[] {
+  const { retention } = deployment.plan.sink;
+  const retentionMs =
+    retention?.clock === 'wall' ? Math.max(retention.millis, PROGRESS_RETENTION_MIN_MS) : undefined;
+  return [
+    { name: progressTopic(deployment), partitions: 2, compact: true, retentionMs },
+    ...deployment.tasks.flatMap((partitions, stage) => [
+      { name: changelogTopic(deployment, stage), partitions, compact: true },
+      ...(stage > 0 ? [{ name: shuffleTopic(deployment, stage), partitions, compact: false }] : []),
+    ]),
+  ];
+}
+
+/** The incarnation that an internal topic or a file is named after, if it is. */
+export function incarnationIn(name: string): string | undefined {
+  return /^(?:_weir\.)?[\w-]+\.([\da-f]{12})\./.exec(name)?.[1];
+}
+
+export function stateFileName(deployment: Deployment, { stage, partition }: TaskAddress): string {
+  return `${slugOf(deployment.name)}.${deployment.incarnation}.${stage + 1}.${partition}.db`;
+}
+
+export function viewFileName({ name, incarnation }: Deployment): string {
+  return `${slugOf(name)}.${incarnation}.db`;
+}

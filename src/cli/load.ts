@@ -1,0 +1,99 @@
+import { messageOf, ValueError, WeirError } from '../errors.js';
+import type { FileFormat, FileRow } from '../formats/files/file-row.js';
+import { readRawLines, readRows } from '../formats/files/rows.js';
+import { FileError } from '../formats/files/text.js';
+import { checkRecordSize, RecordDecoder, RecordEncoder } from '../formats/records.js';
+import { type Bytes, bytesOf } from '../log/batch.js';
+import { Outbox } from '../log/outbox.js';
+import { type Relation, visibleColumns } from '../plan/relation.js';
+import { partitionOf } from '../values/murmur2.js';
+import { openLog } from '../worker/settings.js';
+import { type CommonOptions, settingsOf } from './options.js';
+import { Spool } from './spool.js';
+import { Target, type TargetOptions } from './target.js';
+import { counted, say } from './terminal.js';
+
+export interface LoadOptions extends CommonOptions, TargetOptions {
+  readonly raw?: boolean;
+  readonly format?: FileFormat;
+}
+
+export async function load(topic: string, file: string, options: LoadOptions): Promise<void> {
+  const log = await openLog(settingsOf(options));
+  const spool = new Spool();
+  try {
+    const target = await Target.find(log, topic, options, !options.raw);
+    const relation = options.raw ? undefined : target.relation;
+    const columns = relation && visibleColumns(relation.columns);
+    const rows = options.raw
+      ? readRawLines(file)
+      : readRows(file, { format: options.format, columns, notice: say });
+    const count = await fillSpool(spool, rows, {
+      file,
+      target,
+      relation,
+      partition: options.partition,
+    }).catch((error: unknown) => {
+      throw error instanceof WeirError
+        ? new WeirError(error.message, `${error.hint ?? ''} Nothing was loaded.`.trim())
+        : error;
+    });
+
+    await target.prepare(count === 0 || relation?.key !== undefined);
+    await spool.copyTo(await log.openWriter(), topic).catch((error: unknown) => {
+      throw new WeirError(
+        `Loading stopped after ${spool.copied} of ${counted(count, 'row')}: ${messageOf(error)}`,
+      );
+    });
+    say(`Loaded ${counted(count, 'row')} into ${topic}.`);
+  } finally {
+    spool.close();
+    await log.close();
+  }
+}
+
+interface Destination {
+  readonly file: string;
+  readonly target: Target;
+  readonly relation?: Relation;
+  readonly partition?: number;
+}
+
+/** Rows with a key go where it belongs, and the others take turns. Says how many there were. */
+async function fillSpool(
+  spool: Spool,
+  batches: AsyncIterable<FileRow[]>,
+  to: Destination,
+): Promise<number> {
+  const outbox = new Outbox(spool);
+  const partitions = outbox.toAll(to.target.name, to.target.partitions);
+  const checkedKey = keyFinder(to.relation);
+  let count = 0;
+  for await (const rows of batches) {
+    const now = Date.now();
+    for (const { line, value } of rows) {
+      try {
+        checkRecordSize(value.length);
+        const key = checkedKey(value);
+        checkRecordSize(value.length + (key?.length ?? 0));
+        const usual = key
+          ? partitionOf(key.bytes, key.length, partitions.length)
+          : count % partitions.length;
+        partitions[to.partition ?? usual].add(now, key, bytesOf(value));
+        count++;
+      } catch (error) {
+        throw error instanceof ValueError ? new FileError(to.file, line, error.message) : error;
+      }
+    }
+  }
+  await outbox.commit();
+  return count;
+}
+
+/** Checks a value against the relation's types on the way. */
+function keyFinder(relation: Relation | undefined): (value: Buffer) => Bytes | null {
+  if (!relation) return () => null;
+  const decoder = new RecordDecoder(relation);
+  const encoder = new RecordEncoder(relation);
+  return (value) => encoder.key(decoder.decodeValue(value));
+}

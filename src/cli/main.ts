@@ -1,0 +1,106 @@
+#!/usr/bin/env node
+/** The `weir` command. Each command's code is loaded only when it runs. */
+import fs from 'node:fs';
+import { Command, Option } from 'commander';
+import { PARTITIONS_MAX } from '../limits.js';
+import type { LoadOptions } from './load.js';
+import {
+  addCommonOptions,
+  type CommonOptions,
+  DEFAULT_PROJECT,
+  projectOption,
+  refuseCluster,
+  wholeNumber,
+} from './options.js';
+import type { PublishOptions } from './publish.js';
+import type { RunOptions } from './run.js';
+import { addServiceOptions } from './run-options.js';
+import type { SqlOptions } from './sql.js';
+import { runToExit } from './terminal.js';
+
+const manifest = new URL('../../package.json', import.meta.url);
+const { version, description } = JSON.parse(fs.readFileSync(manifest, 'utf8')) as Record<
+  string,
+  string
+>;
+
+const weir = new Command('weir')
+  .description(description)
+  .version(version)
+  .showHelpAfterError('Add --help to see what it takes.');
+const command = (usage: string, summary: string): Command =>
+  addCommonOptions(weir.command(usage).description(summary));
+
+command('init [dir]', 'write a small working project').action(async (dir: string | undefined) => {
+  (await import('./init.js')).init(dir ?? '.');
+});
+
+command('check [dir]', 'parse and type-check the processors, and change nothing').action(
+  async (dir: string | undefined) => {
+    await (await import('./check.js')).check(dir ?? DEFAULT_PROJECT);
+  },
+);
+
+addServiceOptions(
+  command('run [dir]', `deploy the processors in dir (default: ${DEFAULT_PROJECT}) and run them`),
+)
+  .option(
+    '--once',
+    'end when all input that is there has been processed; open windows stay in state',
+  )
+  .option('--final', 'as --once, but take the input as complete and close every window')
+  .action(async (dir: string | undefined, options: RunOptions) => {
+    await (await import('./run.js')).run(dir ?? DEFAULT_PROJECT, options);
+  });
+
+command('sql [text]', 'run SELECT and EXPLAIN statements; with no text and no file, a shell')
+  .option('-f, --file <file>', 'read the statements from a file (-: standard input)')
+  .addOption(
+    new Option('--format <format>', 'how to print rows')
+      .choices(['table', 'json', 'csv'])
+      .default('table'),
+  )
+  .addOption(projectOption())
+  .action(async (text: string | undefined, options: SqlOptions) => {
+    await (await import('./sql.js')).sql(text, options);
+  });
+
+const partitionsOption = (): Option =>
+  new Option('--partitions <n>', 'how many the topic gets, if it has to be created').argParser(
+    wholeNumber(1, PARTITIONS_MAX),
+  );
+
+command(
+  'load <topic> <file>',
+  "append a file's rows: JSON lines, a JSON array, or CSV (-: standard input)",
+)
+  .option('--raw', "store each line's bytes unchecked, with no key")
+  .addOption(
+    new Option('--format <format>', 'what the file holds, if its name and start do not say')
+      .choices(['json', 'csv'])
+      .conflicts('raw'),
+  )
+  .addOption(partitionsOption())
+  .option(
+    '--partition <p>',
+    'write every row to this partition',
+    wholeNumber(0, PARTITIONS_MAX - 1),
+  )
+  .addOption(projectOption())
+  .action(async (topic: string, file: string, options: LoadOptions) => {
+    await (await import('./load.js')).load(topic, file, options);
+  });
+
+command(
+  'publish <topic> <file>',
+  'append [{"key": ..., "value": ..., "headers": {...}}], all or nothing',
+)
+  .addOption(partitionsOption())
+  .addOption(projectOption())
+  .action(async (topic: string, file: string, options: PublishOptions) => {
+    await (await import('./publish.js')).publish(topic, file, options);
+  });
+
+weir.hook('preAction', (_, action) => refuseCluster(action.opts<CommonOptions>()));
+
+await runToExit(() => weir.parseAsync());

@@ -1,0 +1,66 @@
+import { WeirError } from '../errors.js';
+import type { ProcessorOutcome, RunMode } from '../supervisor/supervisor.js';
+import { REJECT_REASONS } from '../telemetry/reports.js';
+import { settingsOf } from './options.js';
+import { readProject } from './project.js';
+import { type ServiceFlags, serviceOptionsOf } from './run-options.js';
+import { runService } from './service.js';
+import { counted, print, stopSignal } from './terminal.js';
+import { TextTable } from './text-table.js';
+
+export interface RunOptions extends ServiceFlags {
+  readonly once?: boolean;
+  readonly final?: boolean;
+}
+
+export async function run(folder: string, options: RunOptions): Promise<void> {
+  const signal = stopSignal();
+  const mode: RunMode = options.final ? 'final' : options.once ? 'once' : 'continuous';
+  const outcomes = await runService({
+    ...serviceOptionsOf(options, mode),
+    project: await readProject(folder),
+    settings: settingsOf(options),
+    signal,
+  });
+  if (mode === 'continuous') return;
+
+  await print(summaryOf(outcomes));
+  const failed = outcomes.filter(({ failure }) => failure !== undefined);
+  if (failed.length > 0) {
+    throw new WeirError(
+      failed
+        .map(({ name, failure }) => `The processor ${name} failed. ${String(failure)}`)
+        .join('\n'),
+    );
+  }
+  if (outcomes.some(({ done }) => !done)) {
+    throw new WeirError(
+      'The run was stopped before its end.',
+      'Nothing is lost: run it again to go on.',
+    );
+  }
+}
+
+function summaryOf(outcomes: readonly ProcessorOutcome[]): string {
+  const table = new TextTable([
+    { name: 'processor' },
+    ...['in', 'out', 'rejected'].map((name) => ({ name, alignRight: true })),
+    { name: 'notes' },
+  ]);
+  const rows = outcomes.map(({ name, counts, failure }) => {
+    const reasons = REJECT_REASONS.filter((reason) => counts[reason] > 0);
+    const rejected = reasons.reduce((sum, reason) => sum + counts[reason], 0);
+    const notes = reasons.map((reason) => `${counts[reason]} ${reason}`);
+    if (counts.expiredOnArrival > 0)
+      notes.push(`${counted(counts.expiredOnArrival, 'row')} already expired`);
+    if (failure !== undefined) notes.push('failed');
+    return [
+      name,
+      String(counts.recordsIn),
+      String(counts.recordsOut),
+      String(rejected),
+      notes.join(', '),
+    ];
+  });
+  return table.format(rows).replace(/ +$/gm, '');
+}

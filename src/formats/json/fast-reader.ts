@@ -1,0 +1,169 @@
+/**
+ * Generates a reader for one schema. It checks the whole record but makes values only of the columns.
+ * On anything unusual, such as a repeated field, it gives up and the plain path decides.
+ */
+import { Program } from '../../generate.js';
+import type { Format } from '../../plan/relation.js';
+import { rangeOf } from '../../values/exact.js';
+import { foldName } from '../../values/names.js';
+import { asDecimal, type Field, isInteger, isTimestamp, type SqlType } from '../../values/types.js';
+import type { Row } from '../../values/value.js';
+import { converter, patternOf } from './convert.js';
+import { Scanner } from './scanner.js';
+import * as skip from './skip.js';
+
+/** Gives undefined, or throws ValueError, to give up. */
+export type FastReader = (bytes: Buffer, start: number, end: number) => Row | undefined;
+
+export function hasNamesakes(names: readonly string[]): boolean {
+  return new Set(names.map(foldName)).size < names.length;
+}
+
+/** No two of the fields may differ only in letter case. */
+export function generateReader(fields: readonly Field[], format: Format): FastReader {
+  return new ReaderGenerator(format).generate(fields);
+}
+
+class ReaderGenerator {
+  private readonly program = new Program();
+  private readonly functions: string[] = [];
+  private readonly scanner = this.program.constant(new Scanner());
+  private readonly skipSpace = this.program.constant(skip.skipSpace);
+
+  constructor(private readonly format: Format) {}
+
+  generate(fields: readonly Field[]): FastReader {
+    const read = this.objectReader(fields, 1);
+    return this.program.compile<FastReader>(`(() => {
+      ${this.functions.join('\n')}
+      return (bytes, start, end) => {
+        const row = ${read}(bytes, ${this.skipSpace}(bytes, start));
+        if (row === undefined) return undefined;
+        const stop = ${this.scanner}.end;
+        return stop === end || (stop < end && ${this.skipSpace}(bytes, stop) >= end) ? row : undefined;
+      };
+    })()`);
+  }
+
+  /** Adds a function of (bytes, at) that behaves as a Scanner's reader does, and gives its name. */
+  private define(body: string): string {
+    const name = `read${this.functions.length}`;
+    this.functions.push(`function ${name}(bytes, at) {${body}\n}`);
+    return name;
+  }
+
+  private get space(): string {
+    return `if (bytes[at] <= 32) at = ${this.skipSpace}(bytes, at);`;
+  }
+
+  /** Runs `item` for each item of an object or array, and leaves its end in the scanner. */
+  private items(opener: number, closer: number, item: string): string {
+    return `
+      if (bytes[at++] !== ${opener}) return undefined;
+      ${this.space}
+      if (bytes[at] !== ${closer}) for (;;) {
+        ${item}
+        ${this.space}
+        if (bytes[at] !== ${skip.COMMA}) break;
+        at++;
+        ${this.space}
+      }
+      if (bytes[at] !== ${closer}) return undefined;
+      ${this.scanner}.end = at + 1;`;
+  }
+
+  private objectReader(fields: readonly Field[], depth: number): string {
+    const { program } = this;
+    const variables = fields.map((_, index) => `value${index}`);
+    const cases = fields.map(
+      ({ type }, index) => `
+          case ${index}:
+            if (${variables[index]} !== undefined) return undefined;
+            ${this.readInto(variables[index], type, depth)}
+            break;`,
+    );
+    const item = `
+        if (bytes[at++] !== ${skip.QUOTE}) return undefined;
+        let field = -1;
+        ${matchNames(fields.map(({ name }) => name))}
+        if (field < 0) at = ${program.constant(skip.skipPlainText)}(bytes, at);
+        if (bytes[at++] !== ${skip.QUOTE}) return undefined;
+        ${this.space}
+        if (bytes[at++] !== ${skip.COLON}) return undefined;
+        ${this.space}
+        switch (field) {${cases.join('')}
+          default:
+            at = ${program.constant(skip.skipValue)}(bytes, at, ${depth});
+            if (at === ${skip.FAILED}) return undefined;
+        }`;
+    return this.define(`
+      ${variables.map((variable) => `let ${variable};`).join(' ')}
+      ${this.items(skip.OPEN_BRACE, skip.CLOSE_BRACE, item)}
+      return [${variables.map((variable) => `${variable} ?? null`).join(', ')}];`);
+  }
+
+  private arrayReader(element: SqlType, depth: number): string {
+    const item = `let element; ${this.readInto('element', element, depth)} elements.push(element);`;
+    return this.define(`
+      const elements = [];
+      ${this.items(skip.OPEN_BRACKET, skip.CLOSE_BRACKET, item)}
+      return elements;`);
+  }
+
+  private readInto(variable: string, type: SqlType, depth: number): string {
+    const convert = this.program.constant(converter(type, this.format));
+    const any = `${this.scanner}.anyValue(bytes, at, ${depth}, ${convert})`;
+    const usual = this.usualSpelling(type, depth);
+    return `
+            ${variable} = ${usual ? `${usual} ?? ${any}` : any};
+            if (${variable} === undefined) return undefined;
+            at = ${this.scanner}.end;`;
+  }
+
+  private usualSpelling(type: SqlType, depth: number): string | undefined {
+    const { scanner } = this;
+    if (isInteger(type) || type.kind === 'DECIMAL') {
+      const safe = Number.MAX_SAFE_INTEGER;
+      const range = rangeOf(type).map((bound) => Math.max(-safe, Math.min(Number(bound), safe)));
+      return `${scanner}.exact(bytes, at, ${asDecimal(type).scale}, ${range.join(', ')})`;
+    }
+    if (type.kind === 'DOUBLE') return `${scanner}.double(bytes, at)`;
+    if (type.kind === 'BOOLEAN') return `${scanner}.boolean(bytes, at)`;
+    if (type.kind === 'VARCHAR' && type.length === undefined) return `${scanner}.text(bytes, at)`;
+    if (isTimestamp(type) && !patternOf(this.format)) {
+      return `${scanner}.timestamp(bytes, at, ${type.precision})`;
+    }
+    if (depth >= skip.DEPTH_MAX) return undefined;
+    if (type.kind === 'ARRAY') return `${this.arrayReader(type.element, depth + 1)}(bytes, at)`;
+    if (type.kind === 'STRUCT' && !hasNamesakes(type.fields.map(({ name }) => name))) {
+      return `${this.objectReader(type.fields, depth + 1)}(bytes, at)`;
+    }
+    return undefined;
+  }
+}
+
+/** Sets `field` and moves `at` to the closing quote if the name is known. Names appear only as bytes. */
+function matchNames(names: readonly string[]): string {
+  const byFirstByte = new Map<number, string[]>();
+  names.forEach((name, index) => {
+    // A name that JSON must escape is never spelled as its own bytes.
+    if (JSON.stringify(name) !== `"${name}"`) return;
+    const spelled = Buffer.from(`${isAscii(foldName(name)) ? foldName(name) : name}"`);
+    const tests = [...spelled].map((byte, i) =>
+      /[a-z]/.test(String.fromCharCode(byte))
+        ? `(bytes[at + ${i}] | ${skip.LOWER_CASE}) === ${byte}`
+        : `bytes[at + ${i}] === ${byte}`,
+    );
+    const branch = `if (${tests.join(' && ')}) { field = ${index}; at += ${spelled.length - 1}; }`;
+    const first = spelled[0] | skip.LOWER_CASE;
+    byFirstByte.set(first, [...(byFirstByte.get(first) ?? []), branch]);
+  });
+  const cases = [...byFirstByte].map(
+    ([byte, branches]) => `case ${byte}: ${branches.join(' else ')} break;`,
+  );
+  return `switch (bytes[at] | ${skip.LOWER_CASE}) { ${cases.join('\n')} }`;
+}
+
+function isAscii(text: string): boolean {
+  return Buffer.byteLength(text) === text.length;
+}

@@ -1,0 +1,226 @@
+/* eslint-disable @typescript-eslint/require-await -- SQLite answers at once, and faults must still be rejections. */
+import { setImmediate } from 'node:timers/promises';
+import { READ_BYTES } from '../../limits.js';
+import { shrink } from '../../sqlite.js';
+import { nextOffsetOf } from '../batch.js';
+import { recordsOf } from '../cursor.js';
+import {
+  type Bounds,
+  type Cleanup,
+  type Fetched,
+  type Log,
+  type Partition,
+  type Position,
+  type Topic,
+  UnknownPartitionError,
+  type Writer,
+} from '../log.js';
+import { compact, type CompactedPartition } from './compaction.js';
+import { type Connection, LogFile } from './log-file.js';
+import { Watcher } from './watcher.js';
+import { EmbeddedWriter } from './writer.js';
+
+/** Keeps the write lock short while much is deleted. */
+const DELETED_BATCHES_PER_STEP = 128;
+
+interface TopicRow {
+  readonly partitions: number;
+  readonly compact: number;
+  readonly retentionMs: number | null;
+}
+
+/** The log in one SQLite file: durable, shared between processes, and fenced. */
+export class EmbeddedLog implements Log {
+  private readonly file: LogFile;
+  private readonly watcher: Watcher;
+
+  constructor(
+    path: string,
+    private readonly now: () => number = Date.now,
+  ) {
+    this.file = new LogFile(path);
+    this.watcher = new Watcher(this.file.reader);
+  }
+
+  async ensureTopic(wanted: Topic): Promise<Topic> {
+    const { name, partitions, retentionMs } = wanted;
+    return (
+      findTopic(this.file.reader, name) ??
+      this.file.write((connection) => {
+        const existing = findTopic(connection, name);
+        if (existing) return existing;
+        connection
+          .prepare('INSERT INTO topics VALUES (?, ?, ?, ?)')
+          .run(name, partitions, Number(wanted.compact), retentionMs ?? null);
+        const insert = connection.prepare('INSERT INTO partitions (topic, number) VALUES (?, ?)');
+        for (let number = 0; number < partitions; number++) insert.run(name, number);
+        return wanted;
+      })
+    );
+  }
+
+  async topic(name: string): Promise<Topic | undefined> {
+    return findTopic(this.file.reader, name);
+  }
+
+  async topicNames(): Promise<string[]> {
+    return this.file.reader.prepare<string>('SELECT name FROM topics').pluck().all();
+  }
+
+  async setCleanup(name: string, cleanup: Cleanup): Promise<void> {
+    await this.file.write((connection) =>
+      connection
+        .prepare('UPDATE topics SET compact = ?, retention_ms = ? WHERE name = ?')
+        .run(Number(cleanup.compact), cleanup.retentionMs ?? null, name),
+    );
+  }
+
+  async deleteTopic(name: string): Promise<void> {
+    const { partitions = 0 } = findTopic(this.file.reader, name) ?? {};
+    for (let partition = 0; partition < partitions; partition++) {
+      await this.trim({ topic: name, partition, offset: Number.MAX_SAFE_INTEGER });
+    }
+    await this.file.write((connection) => {
+      connection
+        .prepare(
+          'DELETE FROM batches WHERE partition_id IN (SELECT id FROM partitions WHERE topic = ?)',
+        )
+        .run(name);
+      connection.prepare('DELETE FROM partitions WHERE topic = ?').run(name);
+      connection.prepare('DELETE FROM topics WHERE name = ?').run(name);
+    });
+  }
+
+  async bounds(topic: string): Promise<Bounds[]> {
+    const bounds = this.file.reader
+      .prepare<Bounds>(
+        'SELECT start_offset AS start, end_offset AS end FROM partitions WHERE topic = ? ORDER BY number',
+      )
+      .all(topic);
+    if (bounds.length === 0) throw new UnknownPartitionError({ topic, partition: 0 });
+    return bounds;
+  }
+
+  async offsetAt(partition: Partition, timestamp: number): Promise<number> {
+    return this.file.read((connection) => {
+      const { id, start, end } = connection.partition(partition);
+      const candidates = connection.prepare<Buffer>(
+        `SELECT bytes FROM batches WHERE partition_id = ? AND next_offset > ? AND max_timestamp >= ?
+         ORDER BY next_offset`,
+      );
+      for (const batch of candidates.pluck().iterate(id, start, timestamp)) {
+        for (const record of recordsOf([batch], start)) {
+          if (record.timestamp >= timestamp) return record.offset;
+        }
+      }
+      return end;
+    });
+  }
+
+  async read(from: Position): Promise<Fetched> {
+    return this.file.read((connection) => {
+      const { id, start, end } = connection.partition(from);
+      const batches: Buffer[] = [];
+      const select = connection.prepare<Buffer>(
+        'SELECT bytes FROM batches WHERE partition_id = ? AND next_offset > ? ORDER BY next_offset',
+      );
+      let size = 0;
+      for (const batch of select.pluck().iterate(id, Math.max(from.offset, start))) {
+        batches.push(batch);
+        if ((size += batch.length) >= READ_BYTES)
+          return { batches, next: nextOffsetOf(batch), start, end };
+      }
+      return { batches, next: Math.max(from.offset, end), start, end };
+    });
+  }
+
+  async waitForRecords(
+    positions: readonly Position[],
+    timeoutMs: number,
+    signal?: AbortSignal,
+  ): Promise<void> {
+    await this.watcher.wait(positions, timeoutMs, signal);
+  }
+
+  async trim(before: Position): Promise<void> {
+    const step = (connection: Connection): number => {
+      const { id, start, end } = connection.partition(before);
+      const offset = Math.max(start, Math.min(before.offset, end));
+      connection.prepare('UPDATE partitions SET start_offset = ? WHERE id = ?').run(offset, id);
+      return connection
+        .prepare(
+          `DELETE FROM batches WHERE id IN (
+             SELECT id FROM batches WHERE partition_id = ? AND next_offset <= ? ORDER BY next_offset LIMIT ?)`,
+        )
+        .run(id, offset, DELETED_BATCHES_PER_STEP).changes;
+    };
+    while ((await this.file.write(step)) === DELETED_BATCHES_PER_STEP) await setImmediate();
+  }
+
+  async openWriter(id?: string): Promise<Writer> {
+    const fence = (connection: Connection): number =>
+      connection
+        .prepare<number>(
+          'INSERT INTO writers VALUES (?, 1) ON CONFLICT DO UPDATE SET epoch = epoch + 1 RETURNING epoch',
+        )
+        .pluck()
+        .get(id) as number;
+    const identity = id === undefined ? undefined : { id, epoch: await this.file.write(fence) };
+    return new EmbeddedWriter(this.file, identity, this.now, () => this.watcher.check());
+  }
+
+  async maintain(signal?: AbortSignal): Promise<void> {
+    const partitions = this.file.reader
+      .prepare<Partition & Bounds & TopicRow & CompactedPartition>(
+        `SELECT id, topic, number AS partition, start_offset AS start, end_offset AS end, compact,
+           retention_ms AS retentionMs, clean_offset AS cleanOffset, clean_records AS cleanRecords,
+           tombstones_due_at AS tombstonesDueAt
+         FROM partitions JOIN topics ON name = topic WHERE compact OR retention_ms IS NOT NULL`,
+      )
+      .all();
+    for (const partition of partitions) {
+      signal?.throwIfAborted();
+      if (partition.retentionMs !== null)
+        await this.expire(partition, this.now() - partition.retentionMs);
+      if (partition.compact) await compact(this.file, partition, this.now(), signal);
+    }
+    while (await this.file.write(({ db }) => shrink(db))) await setImmediate(undefined, { signal });
+  }
+
+  /** A batch goes once both its arrival and its records are old, so a replay of history is safe. */
+  private async expire(
+    partition: Partition & Bounds & { id: number },
+    cutoff: number,
+  ): Promise<void> {
+    const offset = this.file.reader
+      .prepare<number | null>(
+        `SELECT max(next_offset) FROM batches WHERE partition_id = :id AND next_offset < coalesce((
+           SELECT next_offset FROM batches
+           WHERE partition_id = :id AND max(appended_at, max_timestamp) >= :cutoff
+           ORDER BY next_offset LIMIT 1), :end + 1)`,
+      )
+      .pluck()
+      .get({ id: partition.id, cutoff, end: partition.end });
+    if (offset && offset > partition.start) await this.trim({ ...partition, offset });
+  }
+
+  async close(): Promise<void> {
+    this.watcher.close();
+    this.file.close();
+  }
+}
+
+function findTopic(connection: Connection, name: string): Topic | undefined {
+  const row = connection
+    .prepare<TopicRow>(
+      'SELECT partitions, compact, retention_ms AS retentionMs FROM topics WHERE name = ?',
+    )
+    .get(name);
+  if (!row) return undefined;
+  return {
+    name,
+    partitions: row.partitions,
+    compact: row.compact === 1,
+    retentionMs: row.retentionMs ?? undefined,
+  };
+}

@@ -1,0 +1,76 @@
+/** What the aggregating operators share. A group's row starts with one value per accumulator. */
+import type { AccumulatorSlot } from '../plan/stages.js';
+import { readValue, writeValue } from '../values/binary.js';
+import type { ByteReader, ByteWriter } from '../values/bytes.js';
+import { add, multiply } from '../values/exact.js';
+import { isFloating } from '../values/types.js';
+import type { Exact, Row, Value } from '../values/value.js';
+
+/** Generated per aggregation. Slots that track their values are left to the operators. */
+export interface AccumulatorCode {
+  /** Gives what `index` holds for the keys at the start of `row`, making it if need be. */
+  find<G>(index: Map<unknown, unknown>, row: Row, make: (row: Row) => G): G;
+  /** Takes an input row into a group. */
+  add(group: Row, row: Row, weight: number): void;
+  /** Takes another group into a group. */
+  merge(group: Row, other: Row): void;
+}
+
+/** A slot that tracks its values, with its place in the group's row. */
+export interface TrackedSlot extends AccumulatorSlot {
+  readonly index: number;
+}
+
+export function trackedSlots(slots: readonly AccumulatorSlot[]): TrackedSlot[] {
+  return slots.flatMap((slot, index) => (slot.tracksValues ? { ...slot, index } : []));
+}
+
+function initialValue({ kind }: AccumulatorSlot): Value {
+  return kind === 'count' || kind === 'sum' ? 0 : null;
+}
+
+export function emptyGroup(slots: readonly AccumulatorSlot[]): Row {
+  return slots.map(initialValue);
+}
+
+/** A value has entered (1) or left (-1) the set that a DISTINCT count or sum is over. */
+export function addDistinct(
+  group: Row,
+  { kind, type, index }: TrackedSlot,
+  value: Value,
+  weight: number,
+): void {
+  if (kind === 'count') group[index] = (group[index] as number) + weight;
+  else if (isFloating(type)) group[index] = (group[index] as number) + (value as number) * weight;
+  else group[index] = add(group[index] as Exact, multiply(value as Exact, weight));
+}
+
+/** Stores each accumulator under its id, so that stored groups outlive a change of the list. */
+export class GroupCodec {
+  private readonly indexById: ReadonlyMap<number, number>;
+
+  constructor(private readonly slots: readonly AccumulatorSlot[]) {
+    this.indexById = new Map(slots.map(({ id }, index) => [id, index]));
+  }
+
+  write(out: ByteWriter, group: Row): void {
+    const { slots } = this;
+    out.varint(slots.length);
+    for (let i = 0; i < slots.length; i++) {
+      out.varint(slots[i].id);
+      writeValue(out, group[i]);
+    }
+    for (let i = slots.length; i < group.length; i++) writeValue(out, group[i]);
+  }
+
+  read(input: ByteReader): Row {
+    const group = emptyGroup(this.slots);
+    for (let count = input.varint(); count > 0; count--) {
+      const index = this.indexById.get(input.varint());
+      const value = readValue(input);
+      if (index !== undefined) group[index] = value;
+    }
+    while (!input.done) group.push(readValue(input));
+    return group;
+  }
+}

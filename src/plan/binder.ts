@@ -1,0 +1,206 @@
+/** Resolves the names in an expression and checks its types. */
+import { comparisonType } from '../functions/comparison.js';
+import { aggregateFunction, functionNames, scalarFunction } from '../functions/registry.js';
+import { EXPRESSION_PARTS_MAX, NESTING_MAX } from '../limits.js';
+import { type Call, childrenOf, type Expression, type Name } from '../sql/ast.js';
+import { type Span, SqlError, suggest } from '../sql/diagnostics.js';
+import { castFunction } from '../values/cast.js';
+import { BOOLEAN, formatType, INTERVAL, NULL, sameType, type SqlType } from '../values/types.js';
+import { coerce, readTextAsTime, unify } from './coercion.js';
+import { type Expr, formatExpr, literal, literalValue } from './expression.js';
+import { typeLiteral } from './literals.js';
+import { atSpan, requireName } from './lookup.js';
+import { refuseRepeats, resolveDuration, resolveType } from './type-names.js';
+
+/** What the names in an expression mean where it stands. */
+export interface Scope {
+  column(name: Name): Expr;
+  /** The column that `source.name` means, or undefined if `source` does not name the source. */
+  qualified(source: Name, name: Name): Expr | undefined;
+  aggregate(call: Call): Expr;
+}
+
+type Node<K extends Expression['kind']> = Expression & { kind: K };
+
+/** These skip arguments, so they are not ordinary functions. */
+const SPECIAL_FORMS = ['COALESCE', 'IFNULL', 'IF'];
+
+/** Call it before any other walk over an expression: those recurse, and this does not. */
+export function checkSize(root: Expression): void {
+  const pending: [Expression, number][] = [[root, 0]];
+  for (let parts = 0, next; (next = pending.pop()); parts++) {
+    const [expression, depth] = next;
+    if (depth > NESTING_MAX) throw new SqlError(root.span, `nested more than ${NESTING_MAX} deep`);
+    if (parts > EXPRESSION_PARTS_MAX) throw new SqlError(root.span, 'this expression is too large');
+    for (const child of childrenOf(expression)) pending.push([child, depth + 1]);
+  }
+}
+
+export function hasAggregate(expression: Expression): boolean {
+  if (expression.kind === 'call' && aggregateFunction(expression.name)) return true;
+  return childrenOf(expression).some(hasAggregate);
+}
+
+export class Binder {
+  constructor(private readonly scope: Scope) {}
+
+  bind(node: Expression): Expr {
+    switch (node.kind) {
+      case 'literal':
+        return atSpan(node.span, () => typeLiteral(node));
+      case 'interval':
+        return literal(resolveDuration(node.duration), INTERVAL);
+      case 'column':
+        return this.scope.column(node.name);
+      case 'field':
+        return this.field(node);
+      case 'subscript':
+        return this.subscript(node);
+      case 'call':
+        return this.call(node);
+      case 'and':
+      case 'or':
+        return {
+          kind: node.kind,
+          args: node.args.map((arg) => this.condition(arg)),
+          type: BOOLEAN,
+        };
+      case 'in': {
+        const given = this.bindAll([node.value, ...node.list]);
+        const args = unify(given, node.span, 'the values of IN', comparisonType);
+        return { kind: 'in', args, type: BOOLEAN };
+      }
+      case 'case':
+        return this.branches(node);
+      case 'cast':
+        return this.cast(node);
+      case 'struct':
+        return this.struct(node);
+    }
+  }
+
+  condition(node: Expression): Expr {
+    const expr = this.bind(node);
+    if (expr.type.kind === 'BOOLEAN' || expr.type.kind === 'NULL') {
+      return coerce(expr, BOOLEAN, node.span);
+    }
+    const reason = `a condition must be BOOLEAN, but ${formatExpr(expr)} is ${formatType(expr.type)}`;
+    throw new SqlError(node.span, reason);
+  }
+
+  private bindAll(nodes: readonly Expression[]): Expr[] {
+    return nodes.map((node) => this.bind(node));
+  }
+
+  private field({ of, name, span }: Node<'field'>): Expr {
+    const column = of.kind === 'column' ? this.scope.qualified(of.name, name) : undefined;
+    if (column) return column;
+    const struct = this.bind(of);
+    if (struct.type.kind !== 'STRUCT') {
+      const hint =
+        struct.type.kind === 'MAP' ? `Write ['${name.text}'] for a map's entry.` : undefined;
+      throw new SqlError(
+        span,
+        `${formatExpr(struct)} is ${formatType(struct.type)} and has no fields`,
+        hint,
+      );
+    }
+    const { fields } = struct.type;
+    const index = requireName(
+      name,
+      fields.map((field) => field.name),
+      'field',
+    );
+    return fieldExpr(struct, index, fields[index].type);
+  }
+
+  private subscript({ of, args, span }: Node<'subscript'>): Expr {
+    const [collection, ...indexes] = this.bindAll([of, ...args]);
+    const index = indexes.at(0);
+    if (collection.type.kind === 'ARRAY' && index?.kind === 'literal' && index.stored === 0) {
+      throw new SqlError(
+        args[0].span,
+        'arrays start at 1, so [0] is never there',
+        'Write [1] for the first element.',
+      );
+    }
+    return callFunction('[]', [collection, ...indexes], span);
+  }
+
+  private call(node: Call): Expr {
+    const { name, span } = node;
+    if (aggregateFunction(name)) return this.scope.aggregate(node);
+    const known = [...functionNames(), ...SPECIAL_FORMS];
+    if (!scalarFunction(name) && !known.includes(name)) {
+      throw new SqlError(span, `unknown function ${name}`, suggest(name, known, 'functions'));
+    }
+    if (node.star || node.distinct || node.filter) {
+      throw new SqlError(span, `${name} is not an aggregate, so it takes no *, DISTINCT or FILTER`);
+    }
+    if (name === 'IF') {
+      if (node.args.length !== 3) throw new SqlError(span, 'IF takes a condition and two values');
+      const [when, then, otherwise] = node.args;
+      return this.branches({ kind: 'case', branches: [{ when, then }], otherwise, span });
+    }
+    if (name === 'COALESCE' || name === 'IFNULL') {
+      if (node.args.length === 0) throw new SqlError(span, `${name} needs at least one value`);
+      const args = unify(this.bindAll(node.args), span, `the values of ${name}`);
+      return { kind: 'coalesce', args, type: args[0].type };
+    }
+    return callFunction(name, this.bindAll(node.args), span);
+  }
+
+  private branches({ branches, otherwise, span }: Node<'case'>): Expr {
+    const last = otherwise ? this.bind(otherwise) : literal(null, NULL);
+    const results = unify(
+      [...branches.map(({ then }) => this.bind(then)), last],
+      span,
+      'the results',
+    );
+    const args = branches.flatMap(({ when }, index) => [this.condition(when), results[index]]);
+    return { kind: 'case', args: [...args, results[branches.length]], type: results[0].type };
+  }
+
+  private cast({ value, type: written, orNull, span }: Node<'cast'>): Expr {
+    const expr = this.bind(value);
+    const type = resolveType(written);
+    if (!castFunction(expr.type, type) || expr.type.kind === 'INTERVAL') {
+      throw new SqlError(span, `${formatType(expr.type)} cannot be cast to ${formatType(type)}`);
+    }
+    if (orNull && !sameType(expr.type, type)) return { kind: 'cast', orNull, args: [expr], type };
+    return coerce(expr, type, span);
+  }
+
+  private struct({ fields: given }: Node<'struct'>): Expr {
+    refuseRepeats(
+      given.map(({ name }) => name),
+      'field',
+    );
+    const args = given.map(({ value }) => this.bind(value));
+    const fields = given.map(({ name }, index) => ({ name: name.text, type: args[index].type }));
+    return { kind: 'struct', args, type: { kind: 'STRUCT', fields } };
+  }
+}
+
+export function fieldExpr(struct: Expr, index: number, type: SqlType): Expr {
+  return { kind: 'field', index, args: [struct], type };
+}
+
+function callFunction(name: string, given: readonly Expr[], span: Span): Expr {
+  const definition = scalarFunction(name);
+  const args = definition?.compares ? readTextAsTime(given, span) : given;
+  const types = args.map((arg) => arg.type);
+  const constants = args.map((arg) => (arg.kind === 'literal' ? literalValue(arg) : undefined));
+  const signature = atSpan(span, () => definition?.resolve(types, constants));
+  if (!definition || !signature) {
+    const found = types.map(formatType).join(' and ') || 'no arguments';
+    const hint = `It is written ${definition?.usage ?? name}. CAST converts a value to another type.`;
+    throw new SqlError(span, `${name} does not take ${found}`, hint);
+  }
+  return {
+    kind: 'call',
+    name: definition.names[0],
+    args: args.map((arg, index) => coerce(arg, signature.params[index], span)),
+    type: signature.returns,
+  };
+}

@@ -1,0 +1,61 @@
+/** The casts that a query does not have to spell out. */
+import assert from 'node:assert';
+import { type Span, SqlError } from '../sql/diagnostics.js';
+import { castFunction } from '../values/cast.js';
+import {
+  commonType,
+  formatType,
+  isComposite,
+  isInteger,
+  isTimestamp,
+  sameType,
+  type SqlType,
+} from '../values/types.js';
+import { type Expr, literal, literalValue } from './expression.js';
+import { fractionDigits } from './literals.js';
+import { atSpan } from './lookup.js';
+
+export function coerce(expr: Expr, type: SqlType, span: Span): Expr {
+  if (sameType(expr.type, type)) return expr;
+  if (expr.kind === 'literal' && (expr.stored === null || !isComposite(type))) {
+    const cast = castFunction(expr.type, type);
+    assert(cast, 'only a type that can be cast is asked for');
+    const value = literalValue(expr);
+    return literal(value === null ? null : atSpan(span, () => cast(value)), type);
+  }
+  return { kind: 'cast', orNull: false, args: [expr], type };
+}
+
+/** Whether a cast only renames the type, and so needs no code and no mention. */
+export function isFreeCast(from: SqlType, to: SqlType): boolean {
+  if (from.kind === 'VARCHAR' && to.kind === 'VARCHAR') return to.length === undefined;
+  return isInteger(from) && isInteger(to) && commonType([from, to]) === to;
+}
+
+/** Gives several expressions one type. `what` names them in the error. */
+export function unify(
+  exprs: readonly Expr[],
+  span: Span,
+  what: string,
+  typeOf = commonType,
+): Expr[] {
+  const alike = readTextAsTime(exprs, span);
+  const type = typeOf(alike.map((expr) => expr.type));
+  if (type) return alike.map((expr) => coerce(expr, type, span));
+  const types = [...new Set(alike.map((expr) => formatType(expr.type)))].join(' and ');
+  throw new SqlError(span, `${what} mix ${types}`, 'CAST them to one type.');
+}
+
+/** Beside a date or time, `'2025-03-09'` is one too. */
+export function readTextAsTime(exprs: readonly Expr[], span: Span): readonly Expr[] {
+  const time = exprs.find(({ type }) => isTimestamp(type) || ['DATE', 'TIME'].includes(type.kind));
+  if (!time) return exprs;
+  return exprs.map((expr) => {
+    if (expr.kind !== 'literal' || expr.type.kind !== 'VARCHAR' || expr.stored === null)
+      return expr;
+    const text = String(expr.stored);
+    if (time.type.kind === 'DATE' && !text.includes(':')) return coerce(expr, time.type, span);
+    const kind = time.type.kind === 'TIME' ? 'TIME' : 'TIMESTAMP';
+    return coerce(expr, { kind, precision: fractionDigits(text) }, span);
+  });
+}

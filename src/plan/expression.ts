@@ -1,0 +1,148 @@
+/** Expressions with names resolved and every part typed. They are plain data, and survive JSON. */
+import { toText } from '../values/cast.js';
+import { formatDuration } from '../values/duration.js';
+import { formatType, isFloating, type SqlType } from '../values/types.js';
+import { asBuffer, type Value } from '../values/value.js';
+
+export interface ColumnExpr {
+  readonly kind: 'column';
+  readonly index: number;
+  /** For EXPLAIN and errors. */
+  readonly name: string;
+  readonly type: SqlType;
+}
+
+export interface LiteralExpr {
+  readonly kind: 'literal';
+  /** What JSON cannot hold is text here. Read it with `literalValue`. */
+  readonly stored: null | boolean | number | string;
+  readonly type: SqlType;
+}
+
+export type Operation = { readonly args: readonly Expr[]; readonly type: SqlType } & (
+  | { readonly kind: 'call'; readonly name: string }
+  | { readonly kind: 'cast'; readonly orNull: boolean }
+  | { readonly kind: 'field'; readonly index: number }
+  /** These evaluate an argument only if the ones before it have not settled the result. */
+  | { readonly kind: 'and' | 'or' | 'coalesce' }
+  /** Pairs of condition and result, and then the ELSE. */
+  | { readonly kind: 'case' }
+  /** The value, and then the list. */
+  | { readonly kind: 'in' }
+  | { readonly kind: 'struct' }
+  /** An aggregate's result, from its accumulators. */
+  | { readonly kind: 'finish'; readonly name: string; readonly argument: SqlType }
+);
+
+export type Expr = ColumnExpr | LiteralExpr | Operation;
+
+export function columnExpr(index: number, name: string, type: SqlType): ColumnExpr {
+  return { kind: 'column', index, name, type };
+}
+
+/** Takes any value but an ARRAY, MAP or STRUCT that is not NULL. */
+export function literal(value: Value, type: SqlType): LiteralExpr {
+  if (value instanceof Uint8Array) {
+    return { kind: 'literal', stored: asBuffer(value).toString('hex'), type };
+  }
+  const fitsJson = typeof value === 'number' ? Number.isFinite(value) : typeof value !== 'bigint';
+  const plain = value as null | boolean | number | string;
+  return { kind: 'literal', stored: fitsJson ? plain : String(plain), type };
+}
+
+export function literalValue({ stored, type }: LiteralExpr): Value {
+  if (typeof stored !== 'string' || type.kind === 'VARCHAR') return stored;
+  if (type.kind === 'VARBINARY') return Buffer.from(stored, 'hex');
+  return isFloating(type) ? Number(stored) : BigInt(stored);
+}
+
+/** Equal for expressions that compute the same in the same way. */
+export function identityOf(expr: Expr): string {
+  return JSON.stringify(expr);
+}
+
+/** Rebuilds from the top. Where `replace` gives an expression, that one is taken as it is. */
+export function rewrite(expr: Expr, replace: (expr: Expr) => Expr | undefined): Expr {
+  const replaced = replace(expr);
+  if (replaced) return replaced;
+  return 'args' in expr ? { ...expr, args: expr.args.map((arg) => rewrite(arg, replace)) } : expr;
+}
+
+export function referencesIn(expr: Expr): ColumnExpr[] {
+  if (expr.kind === 'column') return [expr];
+  return 'args' in expr ? expr.args.flatMap(referencesIn) : [];
+}
+
+export function columnsIn(expr: Expr): number[] {
+  return referencesIn(expr).map(({ index }) => index);
+}
+
+export function moveColumns(expr: Expr, move: (index: number) => number): Expr {
+  return rewrite(expr, (part) =>
+    part.kind === 'column' ? { ...part, index: move(part.index) } : undefined,
+  );
+}
+
+export function conjunctsOf(condition: Expr): readonly Expr[] {
+  return condition.kind === 'and' ? condition.args.flatMap(conjunctsOf) : [condition];
+}
+
+/** As SQL, for people to read. */
+export function formatExpr(expr: Expr): string {
+  if (expr.kind === 'column') return expr.name;
+  if (expr.kind === 'literal') return formatLiteral(expr);
+  const args = expr.args.map(formatExpr);
+  const operands = expr.args.map((arg, i) => (needsBrackets(arg) ? `(${args[i]})` : args[i]));
+  switch (expr.kind) {
+    case 'call':
+      if (expr.name === '[]') return `${operands[0]}[${args[1]}]`;
+      if (expr.name === 'ARRAY' || expr.name === 'MAP') return `${expr.name}[${args.join(', ')}]`;
+      if (!isOperator(expr.name)) return `${expr.name}(${args.join(', ')})`;
+      if (args.length > 1) return operands.join(` ${expr.name} `);
+      return expr.name.startsWith('IS')
+        ? `${operands[0]} ${expr.name}`
+        : `${expr.name} ${operands[0]}`;
+    case 'cast':
+      return `${expr.orNull ? 'TRY_CAST' : 'CAST'}(${args[0]} AS ${formatType(expr.type)})`;
+    case 'field': {
+      const { type } = expr.args[0];
+      return `${operands[0]}->${type.kind === 'STRUCT' ? type.fields[expr.index].name : ''}`;
+    }
+    case 'and':
+    case 'or':
+      return operands.join(` ${expr.kind.toUpperCase()} `);
+    case 'case': {
+      const words = args.map(
+        (arg, i) => (i === args.length - 1 ? 'ELSE' : ['WHEN', 'THEN'][i % 2]) + ` ${arg}`,
+      );
+      return `CASE ${words.join(' ')} END`;
+    }
+    case 'in':
+      return `${operands[0]} IN (${args.slice(1).join(', ')})`;
+    case 'finish':
+      return expr.name === 'AVG' ? args.join(' / ') : args[0];
+    case 'coalesce':
+    case 'struct':
+      return `${expr.kind.toUpperCase()}(${args.join(', ')})`;
+  }
+}
+
+function isOperator(name: string): boolean {
+  return !/^\w+$/.test(name) || name === 'NOT' || name === 'LIKE';
+}
+
+function needsBrackets(expr: Expr): boolean {
+  if (expr.kind === 'call') return isOperator(expr.name) && expr.name !== '[]';
+  return expr.kind === 'and' || expr.kind === 'or' || expr.kind === 'in';
+}
+
+function formatLiteral(expr: LiteralExpr): string {
+  const { type } = expr;
+  const value = literalValue(expr);
+  if (value === null) return 'NULL';
+  if (type.kind === 'VARBINARY') return `X'${String(expr.stored)}'`;
+  if (type.kind === 'INTERVAL') return `INTERVAL ${formatDuration(Number(value))}`;
+  const text = toText(type)(value);
+  if (type.kind === 'VARCHAR') return `'${text.replaceAll("'", "''")}'`;
+  return /^(DATE|TIME)/.test(type.kind) ? `${type.kind} '${text}'` : text;
+}

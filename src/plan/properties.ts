@@ -1,0 +1,184 @@
+/** The WITH (...) lists: which properties exist, where each may stand, and what it may be. */
+import { quote, ValueError } from '../errors.js';
+import { PARTITIONS_MAX } from '../limits.js';
+import type { Property } from '../sql/ast.js';
+import { SqlError, suggest } from '../sql/diagnostics.js';
+import { parseTimestamp } from '../values/time.js';
+import { TimePattern } from '../values/time-pattern.js';
+import { formatType, isTimestamp } from '../values/types.js';
+import { atSpan, requireName } from './lookup.js';
+import type { Column, Format, SourceSettings } from './relation.js';
+import { topicNameFault } from './topics.js';
+
+/** A CREATE with a column list, a CREATE ... AS SELECT, or a FROM. */
+export type Place = 'declared' | 'derived' | 'from';
+
+const PLACE_NAMES: Record<Place, string> = {
+  declared: 'a CREATE with a column list',
+  derived: 'a CREATE ... AS SELECT',
+  from: 'the WITH that follows the source in FROM',
+};
+
+function wholeNumber(lowest: number, highest = Number.MAX_SAFE_INTEGER): (text: string) => number {
+  return (text) => {
+    const value = /^-?\d+$/.test(text.trim()) ? Number(text) : NaN;
+    if (value >= lowest && value <= highest) return value;
+    const range = value > highest ? `at most ${highest}` : `at least ${lowest}`;
+    throw new ValueError(`expected a whole number that is ${range}, not ${quote(text)}`);
+  };
+}
+
+function oneOf<const T extends string>(...choices: T[]): (text: string) => T {
+  return (text) => {
+    const choice = choices.find((each) => each.toLowerCase() === text.trim().toLowerCase());
+    if (choice) return choice;
+    throw new ValueError(`expected ${choices.join(' or ')}, not ${quote(text)}`);
+  };
+}
+
+function topicName(text: string): string {
+  const fault = topicNameFault(text);
+  if (fault) throw new ValueError(fault);
+  return text;
+}
+
+function formatName(text: string): 'json' {
+  if (text.toLowerCase() === 'json') return 'json';
+  throw new ValueError(
+    `the format ${quote(text)} is not supported; the only format so far is json`,
+  );
+}
+
+function timestampFormat(text: string): string {
+  if (/^(?:sql|iso8601)$/i.test(text)) return text.toLowerCase();
+  new TimePattern(text).assertReadable();
+  return text;
+}
+
+const EPOCH_PRECISIONS = { seconds: 0, milliseconds: 3, microseconds: 6, nanoseconds: 9 };
+
+function epochPrecision(text: string): number {
+  return EPOCH_PRECISIONS[oneOf('seconds', 'milliseconds', 'microseconds', 'nanoseconds')(text)];
+}
+
+function startingPosition(text: string): SourceSettings['start'] {
+  if (/^\d+$/.test(text)) return wholeNumber(0)(text);
+  if (/^\d/.test(text)) return Number(parseTimestamp(text, 3));
+  return oneOf('earliest', 'latest')(text);
+}
+
+function replicas(text: string): number {
+  if (wholeNumber(1)(text) === 1) return 1;
+  throw new ValueError('more than one replica needs Kafka, which is not supported yet');
+}
+
+const ON_CREATE: readonly Place[] = ['declared', 'derived'];
+const ON_READ: readonly Place[] = ['declared', 'from'];
+
+const PROPERTIES = {
+  topic: { places: ON_CREATE, parse: topicName },
+  'topic.partitions': { places: ON_CREATE, parse: wholeNumber(1, PARTITIONS_MAX) },
+  'topic.replicas': { places: ON_CREATE, parse: replicas },
+  'value.format': { places: ON_CREATE, parse: formatName },
+  'key.format': { places: ON_CREATE, parse: formatName },
+  timestamp: { places: [...ON_CREATE, 'from'], parse: String },
+  'timestamp.format': { places: ON_CREATE, parse: timestampFormat },
+  'timestamp.unit': { places: ON_CREATE, parse: epochPrecision },
+  'retention.millis': { places: ON_CREATE, parse: wholeNumber(1) },
+  'retention.clock': { places: ['derived'], parse: oneOf('wall', 'event') },
+  'outside.producers': { places: ['derived'], parse: oneOf('true', 'false') },
+  'starting.position': { places: ON_READ, parse: startingPosition },
+  'source.allow.latency.millis': { places: ON_READ, parse: wholeNumber(0) },
+  'source.idle.timeout.millis': { places: ON_READ, parse: wholeNumber(0) },
+  'source.max.future.millis': { places: ON_READ, parse: wholeNumber(0) },
+  'source.deserialization.error.handling': {
+    places: ON_READ,
+    parse: oneOf('IGNORE_AND_LOG', 'IGNORE', 'TERMINATE'),
+  },
+} satisfies Record<string, { places: readonly Place[]; parse(text: string): unknown }>;
+
+export type PropertyKey = keyof typeof PROPERTIES;
+
+type PropertyValue<K extends PropertyKey> = ReturnType<(typeof PROPERTIES)[K]['parse']>;
+
+export const PROPERTY_KEYS = Object.keys(PROPERTIES) as PropertyKey[];
+
+/** Known from other engines. These are refused by name, not taken for slips. */
+const NOT_YET =
+  /^(?:store|key\.(?:columns|type)|value\.columns\.exclude|source\.idle\.flush\.millis|state\.ttl\.millis|enable\.upsert\.mode|delivery\.guarantee|query\.name|kafka\..*)$/;
+
+/** A list in which every property is known, in its place and valid. */
+export class Properties {
+  private readonly given = new Map<PropertyKey, { property: Property; value: unknown }>();
+
+  constructor(list: readonly Property[], place: Place) {
+    for (const property of list) {
+      const key = knownKey(property, place);
+      if (this.given.has(key)) throw new SqlError(property.span, `'${key}' is given twice`);
+      const value = atSpan(property.valueSpan, () => PROPERTIES[key].parse(property.value));
+      this.given.set(key, { property, value });
+    }
+  }
+
+  get<K extends PropertyKey>(key: K): PropertyValue<K> | undefined {
+    return this.given.get(key)?.value as PropertyValue<K> | undefined;
+  }
+
+  /** Throws if the property is given. */
+  refuse(key: PropertyKey, reason: string): void {
+    const entry = this.given.get(key);
+    if (entry) throw new SqlError(entry.property.span, `'${key}' ${reason}`);
+  }
+
+  format(): Format {
+    return {
+      name: this.get('value.format') ?? 'json',
+      timestamps: this.get('timestamp.format') ?? 'sql',
+      epochPrecision: this.get('timestamp.unit'),
+    };
+  }
+
+  sourceSettings(defaults: SourceSettings = {}): SourceSettings {
+    return {
+      start: this.get('starting.position') ?? defaults.start,
+      latencyMs: this.get('source.allow.latency.millis') ?? defaults.latencyMs,
+      idleTimeoutMs: this.get('source.idle.timeout.millis') ?? defaults.idleTimeoutMs,
+      maxFutureMs: this.get('source.max.future.millis') ?? defaults.maxFutureMs,
+      onUnreadable: this.get('source.deserialization.error.handling') ?? defaults.onUnreadable,
+    };
+  }
+
+  timeColumn(columns: readonly Column[]): number | undefined {
+    const property = this.given.get('timestamp')?.property;
+    if (!property) return undefined;
+    const { value: text, valueSpan: span } = property;
+    const index = requireName(
+      { text, span },
+      columns.map(({ name }) => name),
+      'column',
+    );
+    const { type } = columns[index];
+    if (isTimestamp(type) || type.kind === 'BIGINT') return index;
+    throw new SqlError(
+      span,
+      `${text} is ${formatType(type)}, which cannot be the event time`,
+      'Use a TIMESTAMP, a TIMESTAMP_LTZ, or a BIGINT of epoch milliseconds.',
+    );
+  }
+}
+
+function knownKey({ key: written, span }: Property, place: Place): PropertyKey {
+  const key = PROPERTY_KEYS.find((each) => each === written.toLowerCase());
+  if (!key) {
+    if (NOT_YET.test(written)) throw new SqlError(span, `'${written}' is not supported yet`);
+    throw new SqlError(
+      span,
+      `unknown property '${written}'`,
+      suggest(written, PROPERTY_KEYS, 'properties'),
+    );
+  }
+  const places: readonly Place[] = PROPERTIES[key].places;
+  if (places.includes(place)) return key;
+  const hint = `It belongs in ${places.map((each) => PLACE_NAMES[each]).join(', or in ')}.`;
+  throw new SqlError(span, `'${key}' cannot be used here`, hint);
+}

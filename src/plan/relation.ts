@@ -1,0 +1,113 @@
+/** Relations and their formats, as plain data. The catalog stores these shapes. */
+import type { RelationKind } from '../sql/ast.js';
+import type { Field } from '../values/types.js';
+
+export type { RelationKind };
+
+export interface Column extends Field {
+  readonly notNull?: boolean;
+  /** A part of the key that the query did not select. Only the record's key has it. */
+  readonly hidden?: boolean;
+  /** Read only to pass its time on, so a value that does not fit is NULL and no fault. */
+  readonly lenient?: boolean;
+}
+
+export interface Format {
+  readonly name: 'json';
+  /** `sql`, `iso8601` or a pattern. */
+  readonly timestamps: string;
+  /** The unit of a time that is given as a number, as digits after the seconds. */
+  readonly epochPrecision?: number;
+}
+
+export const JSON_FORMAT: Format = { name: 'json', timestamps: 'sql' };
+
+export type ErrorHandling = 'IGNORE_AND_LOG' | 'IGNORE' | 'TERMINATE';
+
+export interface SourceSettings {
+  /** A number is a record timestamp. */
+  readonly start?: 'earliest' | 'latest' | number;
+  readonly latencyMs?: number;
+  readonly idleTimeoutMs?: number;
+  readonly maxFutureMs?: number;
+  readonly onUnreadable?: ErrorHandling;
+}
+
+export interface Retention {
+  readonly millis: number;
+  readonly clock: 'wall' | 'event';
+}
+
+export interface Relation {
+  readonly name: string;
+  readonly kind: RelationKind;
+  readonly topic: string;
+  readonly format: Format;
+  readonly columns: readonly Column[];
+  /** The columns of the record's key: the primary key, or those of PARTITION BY. */
+  readonly key?: readonly number[];
+  /** A record replaces or deletes the row with its key. Otherwise every record is a row. */
+  readonly changing: boolean;
+  readonly timeColumn?: number;
+  readonly partitions?: number;
+  readonly retention?: Retention;
+  /** Defaults for the queries that read it. */
+  readonly settings: SourceSettings;
+  /** The processor whose AS SELECT defines it. */
+  readonly processor?: string;
+  /** Set if processors write its topic. */
+  readonly written?: {
+    /** Their watermarks hold for the timestamps of all its records. */
+    readonly watermarked: boolean;
+    /** They have already set aside rows from the future. A window's own row may lie there. */
+    readonly futureChecked: boolean;
+    /** The column that holds those timestamps too. */
+    readonly eventTimeColumn?: number;
+  };
+}
+
+/** What a decoder or encoder needs to know. A decoder reads only the columns given here. */
+export interface RecordSchema {
+  readonly format: Format;
+  readonly columns: readonly Column[];
+  readonly key?: readonly number[];
+  /** Columns that are not read, yet differ only in letter case from one that is. */
+  readonly namesakes?: readonly string[];
+}
+
+export const KIND_NAMES: Record<RelationKind, string> = {
+  stream: 'STREAM',
+  table: 'TABLE',
+  view: 'MATERIALIZED VIEW',
+};
+
+export function visibleColumns(columns: readonly Column[]): readonly Column[] {
+  return columns.filter((column) => !column.hidden);
+}
+
+/** What the topic of these relations needs. It is compacted only if none of them needs every record. With the event clock, Weir trims it itself. */
+export function cleanupFor(relations: readonly Relation[]): {
+  compact: boolean;
+  retentionMs?: number;
+} {
+  const retentions = relations.flatMap(({ retention }) =>
+    retention?.clock === 'wall' ? retention.millis : [],
+  );
+  return {
+    compact:
+      relations.length > 0 && relations.every(({ kind, changing }) => kind === 'table' || changing),
+    retentionMs: retentions.length > 0 ? Math.max(...retentions) : undefined,
+  };
+}
+
+/** Where a query finds its relations. */
+export interface Relations {
+  readonly names: readonly string[];
+  /** `name` is one of `names`. */
+  get(name: string): Relation;
+}
+
+export function relationsOf(list: readonly Relation[]): Relations {
+  const names = list.map((relation) => relation.name);
+  return { names, get: (name) => list[names.indexOf(name)] };
+}

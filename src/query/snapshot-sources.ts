@@ -1,0 +1,83 @@
+/** Where a snapshot's rows come from. Each source yields after every batch that it has emitted. */
+import type { Deployment } from '../catalog/deployment.js';
+import { BATCH_ROWS } from '../limits.js';
+import { NO_TIMESTAMP } from '../log/batch.js';
+import { RecordCursor } from '../log/cursor.js';
+import type { Log } from '../log/log.js';
+import { readRange } from '../log/read-range.js';
+import { Change, type Emit, NO_TIME, type Reject } from '../operators/operator.js';
+import type { SourceRead } from '../plan/stages.js';
+import { REJECTS_TOPIC } from '../plan/topics.js';
+import { checkRejectVersions } from '../task/rejects.js';
+import { plausibleTime, SourceRows, timeReader } from '../task/source-rows.js';
+import { startOffsets } from '../task/start.js';
+import { countsOf } from '../telemetry/reports.js';
+import type { View } from './view.js';
+import type { ViewQuery } from './view-table.js';
+
+export interface RowConsumer {
+  readonly emit: Emit;
+  readonly reject: (reject: Reject) => void;
+}
+
+/** A snapshot has all its input at hand, so none of its rows is late, and none lies in the future. */
+export async function* readTopic(
+  log: Log,
+  read: SourceRead,
+  writer: Deployment | undefined,
+  { emit, reject }: RowConsumer,
+  signal?: AbortSignal,
+): AsyncGenerator<void, void> {
+  const { topic } = read;
+  if (!(await log.topic(topic))) return;
+  const source = { ...read, latencyMs: Infinity, maxFutureMs: Infinity };
+  const bounds = await log.bounds(topic);
+  const starts = await startOffsets(log, source, writer?.sinkStart);
+  for (const [partition, { end }] of bounds.entries()) {
+    const rows = new SourceRows(
+      source,
+      partition,
+      countsOf(() => 0),
+      reject,
+    );
+    for await (const stretch of readRange(
+      log,
+      { topic, partition, offset: starts[partition] },
+      end,
+      signal,
+    )) {
+      if (topic === REJECTS_TOPIC) checkRejectVersions(stretch.batches);
+      for (const batch of stretch.batches) {
+        const records = new RecordCursor(batch, stretch.from, stretch.next);
+        for (let more = true; more; yield) more = rows.take(records, 0, emit);
+      }
+    }
+  }
+}
+
+/** `columns` are the positions in the view of those that `read` lists. */
+export async function* readView(
+  view: View,
+  query: ViewQuery,
+  { schema, timeColumn, usesTime }: SourceRead,
+  columns: readonly number[],
+  { emit, reject }: RowConsumer,
+  signal?: AbortSignal,
+): AsyncGenerator<void, void> {
+  await view.catchUp(signal);
+  const timeOf =
+    timeColumn === undefined ? undefined : timeReader(schema.columns, timeColumn, schema.format);
+  let changes: Change[] = [];
+  for (const [stored, stamp] of view.table.select(query, view.cutoff(Date.now()))) {
+    const row = columns.map((index) => stored[index]);
+    const time = plausibleTime(timeOf?.(row) ?? (stamp === NO_TIMESTAMP ? NO_TIME : stamp));
+    if (usesTime && time === NO_TIME)
+      reject({ reason: 'untimed', error: 'the row has no time', partition: -1, offset: -1 });
+    else changes.push(new Change(row, 1, time));
+    if (changes.length < BATCH_ROWS) continue;
+    emit(changes);
+    changes = [];
+    yield;
+  }
+  emit(changes);
+}

@@ -1,0 +1,105 @@
+/** A task's changelog partition: writing to it, and bringing a state file up to its end. */
+import { DELETE_RETENTION_MS } from '../limits.js';
+import { recordsOf } from '../log/cursor.js';
+import type { Bounds, Log, Partition } from '../log/log.js';
+import type { PartitionOutbox } from '../log/outbox.js';
+import { readRange } from '../log/read-range.js';
+import { isBusy, removeDatabase } from '../sqlite.js';
+import { ByteWriter } from '../values/bytes.js';
+import { FORMAT_VERSIONS, NewerFormatError, refuseNewerFormat } from '../versions.js';
+import type { LogEntry } from './cached-table.js';
+import { type Checkpoint, StateFile } from './state-file.js';
+
+/** A record's key is the format version and then the entry's key. Its value is the entry's. */
+export function changelogWriter(outbox: PartitionOutbox, timestamp: number): LogEntry {
+  const recordKey = new ByteWriter();
+  return (key, value) => {
+    recordKey.reset().byte(FORMAT_VERSIONS.changelog);
+    recordKey.latin1(key);
+    outbox.add(timestamp, recordKey, value);
+  };
+}
+
+export interface Restored {
+  readonly file: StateFile;
+  readonly checkpoint: Checkpoint;
+  readonly replayedRecords: number;
+  /** Why an existing file could not be used. */
+  readonly discarded?: string;
+}
+
+/** The caller must have fenced earlier owners, so that the changelog's end stands still. */
+export async function restore(
+  log: Log,
+  changelog: Partition,
+  path: string,
+  now: number,
+  signal?: AbortSignal,
+): Promise<Restored> {
+  const bounds = (await log.bounds(changelog.topic))[changelog.partition];
+  const owner = `${changelog.topic}/${changelog.partition}`;
+  const { file, found, discarded } = openUsable(path, owner, bounds, now);
+  try {
+    let checkpoint = found ?? { owner, offset: bounds.start, inStepAt: now };
+    let replayedRecords = 0;
+    const from = { ...changelog, offset: checkpoint.offset };
+    for await (const stretch of readRange(log, from, bounds.end, signal)) {
+      checkpoint = { ...checkpoint, offset: stretch.next };
+      file.save(checkpoint, (write) => {
+        for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
+          refuseNewerFormat(
+            'changelog',
+            record.bytes[record.keyStart],
+            `The topic ${changelog.topic}`,
+          );
+          write(record.bytes.subarray(record.keyStart + 1, record.keyEnd), record.value());
+          replayedRecords++;
+        }
+      });
+    }
+    return {
+      file,
+      checkpoint: { owner, offset: bounds.end, inStepAt: now },
+      replayedRecords,
+      discarded,
+    };
+  } catch (error) {
+    file.close();
+    throw error;
+  }
+}
+
+function openUsable(
+  path: string,
+  owner: string,
+  bounds: Bounds,
+  now: number,
+): { file: StateFile; found?: Checkpoint; discarded?: string } {
+  let file: StateFile | undefined;
+  let discarded: string | undefined;
+  try {
+    file = new StateFile(path);
+    const found = file.checkpoint();
+    discarded = found && faultOf(found, owner, bounds, now);
+    if (!discarded) return { file, found };
+  } catch (error) {
+    if (error instanceof NewerFormatError || isBusy(error)) throw error;
+    discarded = 'it is damaged';
+  }
+  file?.close();
+  removeDatabase(path);
+  return { file: new StateFile(path), discarded };
+}
+
+function faultOf(
+  found: Checkpoint,
+  owner: string,
+  bounds: Bounds,
+  now: number,
+): string | undefined {
+  if (found.owner !== owner) return 'it belongs to another task';
+  if (found.offset < bounds.start || found.offset > bounds.end)
+    return 'it lies outside the changelog';
+  // Compaction may have removed tombstones that so old a file has not seen.
+  return now - found.inStepAt > DELETE_RETENTION_MS / 2 ? 'it is too old' : undefined;
+}

@@ -1,0 +1,75 @@
+import assert from 'node:assert';
+import { createHash } from 'node:crypto';
+import type { Key } from '../values/key.js';
+import { CachedTable, type LogEntry } from './cached-table.js';
+import type { Checkpoint, StateFile } from './state-file.js';
+import type { Codec, StateTable, Tables } from './table.js';
+
+const PREFIX_BYTES = 4;
+
+/** All the tables of one task. After any method throws, the store must be closed and restored. */
+export class Store implements Tables {
+  private readonly tables = new Map<Key, CachedTable<unknown>>();
+  private savedBytes: number;
+
+  constructor(
+    private readonly file: StateFile,
+    /** Asked each time, since a worker's tasks share the memory and come and go. */
+    private readonly cacheBytes: () => number,
+  ) {
+    this.savedBytes = file.bytes;
+  }
+
+  table<V>(name: string, codec: Codec<V>): StateTable<V> {
+    const prefix = createHash('sha256').update(name).digest().toString('latin1', 0, PREFIX_BYTES);
+    assert(!this.tables.has(prefix), `the state table ${name} is opened once`);
+    const table = new CachedTable(this.file, prefix, codec);
+    this.tables.set(prefix, table);
+    return table;
+  }
+
+  get cachedBytes(): number {
+    let bytes = 0;
+    for (const table of this.tables.values()) bytes += table.bytes;
+    return bytes;
+  }
+
+  get fileBytes(): number {
+    return this.savedBytes;
+  }
+
+  /** Uncommitted entries cannot be evicted, so a full cache calls for a commit and then `save`. */
+  get isFull(): boolean {
+    return this.cachedBytes > this.cacheBytes();
+  }
+
+  get hasChanges(): boolean {
+    return [...this.tables.values()].some((table) => table.hasChanges);
+  }
+
+  logChanges(log: LogEntry): void {
+    for (const table of this.tables.values()) table.logChanges(log);
+  }
+
+  /** Brings the file up to the last commit, and makes room in the cache. */
+  save(checkpoint: Checkpoint): void {
+    assert(!this.hasChanges, 'the file takes only what was committed');
+    this.file.save(checkpoint, (write) => {
+      for (const table of this.tables.values()) table.saveChanges(write);
+    });
+    this.savedBytes = this.file.bytes;
+    const share = this.cacheBytes() / 2 / this.cachedBytes;
+    if (share < 1) for (const table of this.tables.values()) table.evictTo(table.bytes * share);
+  }
+
+  /** For state with no changelog: moves the cache to the file if it is full. */
+  spill(): void {
+    if (!this.isFull) return;
+    this.logChanges(() => {});
+    this.save({ owner: '', offset: 0, inStepAt: 0 });
+  }
+
+  close(): void {
+    this.file.close();
+  }
+}

@@ -1,0 +1,76 @@
+import { RecordCursor } from '../log/cursor.js';
+import type { Fetched, Log, Partition, Position } from '../log/log.js';
+import { PermanentError } from './spec.js';
+
+/** Takes some of a batch's records, and says whether it stopped before the last. */
+export type Take = (records: RecordCursor) => boolean;
+
+/** One input partition, consumed in order and a little at a time. */
+export class Feed {
+  /** The partition's end, as last seen. */
+  end: number;
+  /** The last read, which may still be in use. */
+  fetched?: Fetched;
+  private batches: Buffer[] = [];
+  private records?: RecordCursor;
+  private limit = Infinity;
+
+  constructor(
+    private readonly log: Log,
+    readonly partition: Partition,
+    /** Everything before it has been taken. */
+    public offset: number,
+    /** What to tell the user if records were deleted before they were read. */
+    private readonly gapHint: string,
+  ) {
+    this.end = offset;
+  }
+
+  get position(): Position {
+    return { ...this.partition, offset: this.offset };
+  }
+
+  /** Passes records below `limit` to `take` until one read is used up, or `isFull`. Says if it moved. */
+  async consume(take: Take, isFull: () => boolean, limit = Infinity): Promise<boolean> {
+    const start = this.offset;
+    if (!this.records) await this.read(limit);
+    while (this.records) {
+      if (take(this.records)) this.offset = this.records.offset + 1;
+      else this.openNextBatch();
+      if (isFull()) return true;
+    }
+    return this.offset > start;
+  }
+
+  /** Makes the record that `take` was looking at the next one again. */
+  stopBeforeCurrent(): void {
+    this.offset = this.records?.offset ?? this.offset;
+  }
+
+  private async read(limit: number): Promise<void> {
+    const fetched = await this.log.read(this.position);
+    if (this.offset < fetched.start || this.offset > fetched.end) throw this.gap(fetched);
+    this.fetched = fetched;
+    this.end = fetched.end;
+    this.limit = Math.max(this.offset, Math.min(limit, fetched.next));
+    this.batches = fetched.batches.toReversed();
+    this.openNextBatch();
+  }
+
+  private openNextBatch(): void {
+    if (this.records)
+      this.offset = Math.max(this.offset, Math.min(this.records.offset + 1, this.limit));
+    const batch = this.batches.pop();
+    this.records = batch && new RecordCursor(batch, this.offset, this.limit);
+    if (!batch) this.offset = this.limit;
+  }
+
+  private gap({ start, end }: Fetched): PermanentError {
+    const place = `partition ${this.partition.partition} of the topic ${this.partition.topic}`;
+    const what =
+      this.offset < start
+        ? `Offsets ${this.offset} to ${start - 1} of ${place} were deleted before they were read.`
+        : `The next offset to read is ${this.offset}, but ${place} ends at ${end}.`;
+    return new PermanentError(what, this.gapHint);
+  }
+}

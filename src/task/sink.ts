@@ -1,0 +1,158 @@
+import { type Deployment, PROGRESS, progressTopic } from '../catalog/deployment.js';
+import { ValueError } from '../errors.js';
+import { checkRecordSize, RecordEncoder } from '../formats/records.js';
+import { type Bytes, NO_TIMESTAMP } from '../log/batch.js';
+import type { Bounds, WrittenEnd } from '../log/log.js';
+import type { Outbox, PartitionOutbox } from '../log/outbox.js';
+import { type Change, NO_TIME, type Reject } from '../operators/operator.js';
+import type { Relation } from '../plan/relation.js';
+import type { Counts } from '../telemetry/reports.js';
+import { type Key, RowKey } from '../values/key.js';
+import { partitionOf } from '../values/murmur2.js';
+import { compareValues, type Row } from '../values/value.js';
+import type { Output } from './output.js';
+import { type Mark, writeSinkMark } from './progress.js';
+import { plausibleTime, timeReader } from './source-rows.js';
+
+export interface SinkContext {
+  readonly outbox: Outbox;
+  readonly counts: Counts;
+  reject(reject: Reject): void;
+  now(): number;
+}
+
+/** What has happened to one key of a changing sink since the last commit. */
+interface Update {
+  /** The retraction of the row that the topic has for the key. */
+  readonly before?: Change;
+  last: Change;
+}
+
+/** Writes rows as records. All changes to a key reach one task, in order; the planner sees to that. */
+export class Sink implements Output {
+  private readonly relation: Relation;
+  private readonly encoder: RecordEncoder;
+  private readonly partitions: readonly PartitionOutbox[];
+  private readonly progress: PartitionOutbox;
+  private readonly rowKey?: RowKey;
+  private readonly timeOf?: (row: Row) => number;
+  private readonly updates = new Map<Key, Update>();
+  /** Per partition, an offset beyond every row that this task has written. */
+  private readonly covered: number[];
+  private watermark = NO_TIME;
+
+  constructor(
+    deployment: Deployment,
+    private readonly task: number,
+    bounds: readonly Bounds[],
+    private readonly context: SinkContext,
+  ) {
+    const { sink } = deployment.plan;
+    const { columns, key = [], timeColumn } = sink;
+    this.relation = sink;
+    this.encoder = new RecordEncoder(sink);
+    this.partitions = context.outbox.toAll(sink.topic, deployment.sinkPartitions);
+    this.progress = context.outbox.to(progressTopic(deployment), PROGRESS.marks);
+    if (sink.changing)
+      this.rowKey = new RowKey(key.map((index) => ({ index, type: columns[index].type })));
+    if (sink.kind === 'view' && timeColumn !== undefined)
+      this.timeOf = timeReader(columns, timeColumn, sink.format);
+    this.covered = this.partitions.map((_, partition) => bounds[partition].end);
+  }
+
+  apply(changes: Change[]): void {
+    for (const change of changes) {
+      if (!this.rowKey) {
+        this.write(change);
+        continue;
+      }
+      const key = this.rowKey.of(change.row);
+      const update = this.updates.get(key);
+      if (update) update.last = change;
+      else this.updates.set(key, { before: change.weight < 0 ? change : undefined, last: change });
+    }
+  }
+
+  advance(watermark: number): boolean {
+    this.watermark = watermark;
+    return true;
+  }
+
+  flush(): void {
+    for (const { before, last } of this.updates.values()) {
+      const inserts = last.weight > 0;
+      if (inserts && before?.time === last.time && compareValues(before.row, last.row) === 0)
+        continue;
+      // A row that is too large must not leave the one before it standing.
+      if (inserts && this.write(last)) continue;
+      if (before) this.erase(before);
+    }
+    this.updates.clear();
+  }
+
+  private write(change: Change): boolean {
+    const key = this.encoder.key(change.row);
+    const value = this.encoder.value(change.row);
+    try {
+      checkRecordSize((key?.length ?? 0) + value.length);
+    } catch (error) {
+      if (!(error instanceof ValueError)) throw error;
+      const { partition, offset } = change;
+      this.context.reject({
+        reason: 'error',
+        error: error.message,
+        partition,
+        offset,
+        row: value.view().toString(),
+      });
+      return false;
+    }
+    this.add(this.timestampOf(change), key, value);
+    return true;
+  }
+
+  /** A row that was too large was never written, and so gets no tombstone. */
+  private erase({ row, time }: Change): void {
+    const key = this.encoder.key(row);
+    try {
+      checkRecordSize((key?.length ?? 0) + this.encoder.value(row).length);
+    } catch {
+      return;
+    }
+    this.add(toTimestamp(Math.max(time, this.watermark)), key, null);
+  }
+
+  private timestampOf({ row, time: eventTime }: Change): number {
+    const own = this.timeOf ? plausibleTime(this.timeOf(row)) : NO_TIME;
+    const time = own === NO_TIME ? eventTime : own;
+    const { retention } = this.relation;
+    if (!retention || this.relation.kind !== 'view') return toTimestamp(time);
+    const clock = retention.clock === 'wall' ? this.context.now() : this.watermark;
+    if (time !== NO_TIME && time < clock - retention.millis) this.context.counts.expiredOnArrival++;
+    // A row with no time is kept as if it came now.
+    return toTimestamp(time === NO_TIME ? clock : time);
+  }
+
+  private add(timestamp: number, key: Bytes | null, value: Bytes | null): void {
+    const { partitions, context } = this;
+    const partition = key
+      ? partitionOf(key.bytes, key.length, partitions.length)
+      : this.task % partitions.length;
+    partitions[partition].add(timestamp, key, value);
+    context.counts.recordsOut++;
+    context.counts.bytesOut += (key?.length ?? 0) + (value?.length ?? 0);
+  }
+
+  announce(mark: Mark, endOf: WrittenEnd): void {
+    this.partitions.forEach(
+      ({ partition }, index) => (this.covered[index] = endOf(partition) ?? this.covered[index]),
+    );
+    writeSinkMark(this.progress, { ...mark, offsets: this.covered }, this.context.now());
+  }
+}
+
+/** -1 means "no time" in a record, so the last millisecond of 1969 is written as the one before. */
+function toTimestamp(time: number): number {
+  if (time === NO_TIME) return NO_TIMESTAMP;
+  return time === NO_TIMESTAMP ? time - 1 : time;
+}

@@ -1,0 +1,136 @@
+import { ValueError } from '../errors.js';
+import { RecordDecoder } from '../formats/records.js';
+import { BATCH_ROWS } from '../limits.js';
+import { NO_TIMESTAMP } from '../log/batch.js';
+import type { RecordCursor } from '../log/cursor.js';
+import { Change, type Emit, NO_TIME, type Reject } from '../operators/operator.js';
+import type { Column, Format } from '../plan/relation.js';
+import type { SourceRead } from '../plan/stages.js';
+import type { Counts, RejectReason } from '../telemetry/reports.js';
+import { FIRST_DAY, LAST_DAY, MILLIS_PER_DAY } from '../values/calendar.js';
+import { formatTimestamp, toEpochMillis } from '../values/time.js';
+import { isTimestamp } from '../values/types.js';
+import type { Exact, Row } from '../values/value.js';
+import { PermanentError } from './spec.js';
+
+const EARLIEST_TIME = FIRST_DAY * MILLIS_PER_DAY;
+const LATEST_TIME = (LAST_DAY + 1) * MILLIS_PER_DAY - 1;
+
+/** Reads a time column as epoch milliseconds. */
+export function timeReader(
+  columns: readonly Column[],
+  index: number,
+  format: Format,
+): (row: Row) => number {
+  const { type } = columns[index];
+  const precision = isTimestamp(type) ? type.precision : (format.epochPrecision ?? 3);
+  return (row) => {
+    const value = row[index] as Exact | null;
+    if (value === null) return NO_TIME;
+    return precision === 3 ? Number(value) : toEpochMillis(value, precision);
+  };
+}
+
+/** A time that a record's timestamp can hold, or else NO_TIME. */
+export function plausibleTime(time: number): number {
+  return time >= EARLIEST_TIME && time <= LATEST_TIME ? time : NO_TIME;
+}
+
+/** Turns one partition's records into rows, gives them their time, and keeps its watermark. */
+export class SourceRows {
+  watermark = NO_TIME;
+  highestTime = NO_TIME;
+  private readonly decoder: RecordDecoder;
+  private readonly timeOf?: (row: Row) => number;
+  private readonly latencyMs: number;
+
+  constructor(
+    private readonly source: SourceRead,
+    private readonly partition: number,
+    private readonly counts: Counts,
+    private readonly reject: (reject: Reject) => void,
+  ) {
+    const { schema, timeColumn } = source;
+    this.decoder = new RecordDecoder(schema);
+    this.timeOf =
+      timeColumn === undefined ? undefined : timeReader(schema.columns, timeColumn, schema.format);
+    this.latencyMs = source.inheritsWatermarks ? Infinity : source.latencyMs;
+  }
+
+  /** Emits one batch of rows, and says whether records may be left. */
+  take(records: RecordCursor, now: number, emit: Emit): boolean {
+    const changes: Change[] = [];
+    const latest = Math.min(now + this.source.maxFutureMs, LATEST_TIME);
+    let count = 0;
+    let bytes = 0;
+    try {
+      for (; count < BATCH_ROWS && records.next(); count++) {
+        const row = this.decode(records);
+        const change = row && this.stamp(row, records, latest);
+        if (change) changes.push(change);
+        if (records.keyStart >= 0) bytes += records.keyEnd - records.keyStart;
+        if (records.valueStart >= 0) bytes += records.valueEnd - records.valueStart;
+      }
+    } finally {
+      // The rows before a record that stops the processor still count.
+      this.counts.recordsIn += count;
+      this.counts.bytesIn += bytes;
+      if (changes.length > 0) emit(changes);
+    }
+    return count === BATCH_ROWS;
+  }
+
+  private decode(record: RecordCursor): Row | undefined {
+    try {
+      return this.decoder.decode(record);
+    } catch (error) {
+      if (!(error instanceof ValueError)) throw error;
+      if (this.source.onUnreadable === 'TERMINATE') {
+        throw new UnreadableRecordError(
+          `Offset ${record.offset} of partition ${this.partition} of the topic ${this.source.topic} is unreadable: ${error.message}.`,
+          "To set such records aside instead, remove 'source.deserialization.error.handling' = 'TERMINATE'.",
+        );
+      }
+      this.setAside(record, 'unreadable', error.message);
+      return undefined;
+    }
+  }
+
+  private stamp(row: Row, record: RecordCursor, latest: number): Change | undefined {
+    const { partition, watermark } = this;
+    const deletes = record.valueStart < 0;
+    let time: number;
+    if (!this.timeOf) time = record.timestamp === NO_TIMESTAMP ? NO_TIME : record.timestamp;
+    // A tombstone has no time column, and comes after everything that its partition has had.
+    else time = deletes ? this.highestTime : this.timeOf(row);
+
+    if (time >= EARLIEST_TIME && time <= latest) {
+      if (time > this.highestTime) {
+        this.highestTime = time;
+        if (time - this.latencyMs > watermark) this.watermark = time - this.latencyMs;
+      }
+    } else if (this.source.usesTime) {
+      this.setAside(record, time > latest ? 'future' : 'untimed', this.describeTime(time));
+      return undefined;
+    } else {
+      time = plausibleTime(time);
+    }
+    return new Change(row, deletes ? -1 : 1, time, partition, record.offset, watermark);
+  }
+
+  private describeTime(time: number): string {
+    const { schema, timeColumn, maxFutureMs } = this.source;
+    const what =
+      timeColumn === undefined ? "the record's timestamp" : schema.columns[timeColumn].name;
+    if (time === NO_TIME) return `${what} is missing or null`;
+    if (plausibleTime(time) === NO_TIME)
+      return `${what} lies outside the years 0000 to 9999; is its unit right?`;
+    return `${what} is ${formatTimestamp(time, 3, 'trimmed')}, more than ${maxFutureMs} ms ahead of the clock`;
+  }
+
+  private setAside(record: RecordCursor, reason: RejectReason, error: string): void {
+    this.reject({ reason, error, partition: this.partition, offset: record.offset });
+  }
+}
+
+export class UnreadableRecordError extends PermanentError {}

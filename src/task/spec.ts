@@ -1,0 +1,39 @@
+import type { Catalog } from '../catalog/catalog.js';
+import type { TaskAddress } from '../catalog/deployment.js';
+import { WeirError } from '../errors.js';
+import type { Log } from '../log/log.js';
+import type { Logger } from '../telemetry/logger.js';
+
+/** A run that ends: `--once` or `--final`. */
+export interface BoundedRun {
+  readonly id: string;
+  readonly final: boolean;
+  /** For a source task, its partition's end when the run began. */
+  readonly end: number;
+}
+
+/** What a worker is told. The plan is not in it: the task reads that from the catalog. */
+export interface TaskSpec extends TaskAddress {
+  readonly incarnation: string;
+  readonly run?: BoundedRun;
+}
+
+export const COMMIT_STEPS = ['flushed', 'logged', 'committed', 'saved', 'trimmed'] as const;
+
+export type CommitStep = (typeof COMMIT_STEPS)[number];
+
+/** All that a task knows of the world. */
+export interface TaskEnvironment {
+  readonly log: Log;
+  readonly catalog: Catalog;
+  readonly stateFolder: string;
+  readonly logger: Logger;
+  now(): number;
+  /** The most that this task's cache may hold. */
+  cacheBytes(): number;
+  /** Called after each step of a commit. A throw from here is a crash at that step. */
+  afterCommitStep?(step: CommitStep): void;
+}
+
+/** Starting the task again will meet the same fault, until someone acts. */
+export class PermanentError extends WeirError {}

@@ -1,0 +1,279 @@
+/** One task: a stage of a processor on one partition. It owns a state file and a writer's id. */
+import path from 'node:path';
+import { changelogTopic, type Deployment, stateFileName, writerId } from '../catalog/deployment.js';
+import { buildPipeline } from '../codegen/pipeline.js';
+import {
+  BACKLOG_COMMIT_INTERVAL_MS,
+  CHECKPOINT_INTERVAL_MS,
+  COMMIT_INTERVAL_MS,
+  KEEP_ALIVE_MS,
+  TRANSACTION_BYTES,
+} from '../limits.js';
+import type { Bounds, Partition } from '../log/log.js';
+import { Outbox } from '../log/outbox.js';
+import { NO_TIME } from '../operators/operator.js';
+import type { Pipeline } from '../operators/pipeline.js';
+import { isDamaged, removeDatabase } from '../sqlite.js';
+import { changelogWriter, restore, type Restored } from '../state/changelog.js';
+import type { Checkpoint } from '../state/state-file.js';
+import { Store } from '../state/store.js';
+import { ROW_CODEC, type StateTable } from '../state/table.js';
+import { COUNTERS, type Counts, countsOf, type TaskProgress } from '../telemetry/reports.js';
+import type { Row } from '../values/value.js';
+import type { Input } from './input.js';
+import type { Output } from './output.js';
+import { Rejects } from './rejects.js';
+import { ShuffleInput, ShuffleOutput } from './shuffle.js';
+import { Sink } from './sink.js';
+import { SourceInput } from './source-input.js';
+import { UnreadableRecordError } from './source-rows.js';
+import { PermanentError, type TaskEnvironment, type TaskSpec } from './spec.js';
+
+/** `busy`: turn again at once. `waiting`: `wait` first. `done`: its bounded run has ended. */
+export type Turn = 'busy' | 'waiting' | 'done';
+
+/** Bounds what a report carries if nobody collects it. */
+const COMMIT_TIMES_MAX = 256;
+
+/** After any method throws, call `close`. A new Task then fences, and restores what was committed. */
+export class Task {
+  /** It has state beyond its position, and so needs a share of the cache. */
+  readonly isStateful: boolean;
+  private readonly store: Store;
+  /** One row: the input's position and the counts. */
+  private readonly control: StateTable<Row>;
+  private readonly counts: Counts;
+  private readonly rejects: Rejects;
+  private readonly input: Input;
+  private readonly output: Output;
+  private readonly pipeline: Pipeline;
+  /** Whether the operators have done all that the input's watermark calls for. */
+  private settled = false;
+  private watermark = NO_TIME;
+  private checkpoint: Checkpoint;
+  private savedAt: number;
+  private unsaved = false;
+  private committedAt = -Infinity;
+  private committed: { fingerprint?: string; totals: Counts; position: number; watermark: number };
+  private commitSeconds: number[] = [];
+
+  /** Fences first, so that no earlier owner can add to what is then restored. */
+  static async open(
+    environment: TaskEnvironment,
+    spec: TaskSpec,
+    signal?: AbortSignal,
+  ): Promise<Task> {
+    const { log, catalog, logger } = environment;
+    const outbox = new Outbox(await log.openWriter(writerId(spec)));
+    await catalog.refresh();
+    const deployment = catalog.deployment(spec.processor);
+    if (deployment?.incarnation !== spec.incarnation || deployment.state !== 'active') {
+      throw new PermanentError(`This version of ${spec.processor} is no longer deployed.`);
+    }
+    const sinkBounds = await log.bounds(deployment.plan.sink.topic);
+    const changelog = { topic: changelogTopic(deployment, spec.stage), partition: spec.partition };
+    const file = path.join(environment.stateFolder, stateFileName(deployment, spec));
+    let restored: Restored | undefined;
+    try {
+      restored = await restore(log, changelog, file, environment.now(), signal);
+      const { discarded, replayedRecords } = restored;
+      if (discarded)
+        logger.warn({ file }, `made the state file again from its changelog, because ${discarded}`);
+      logger.debug({ replayedRecords }, 'restored');
+      return new Task(environment, spec, deployment, outbox, changelog, restored, sinkBounds);
+    } catch (error) {
+      restored?.file.close();
+      if (isDamaged(error)) removeDatabase(file);
+      throw error;
+    }
+  }
+
+  private constructor(
+    private readonly environment: TaskEnvironment,
+    private readonly spec: TaskSpec,
+    deployment: Deployment,
+    private readonly outbox: Outbox,
+    private readonly changelog: Partition,
+    readonly restored: Restored,
+    sinkBounds: readonly Bounds[],
+  ) {
+    const now = (): number => environment.now();
+    this.store = new Store(restored.file, () => environment.cacheBytes());
+    this.control = this.store.table('task', ROW_CODEC);
+    const [saved, totals = []] = (this.control.get('') ?? []) as [Row?, number[]?];
+    const counts = (this.counts = countsOf((_, index) => totals[index] ?? 0));
+    this.rejects = new Rejects(environment, deployment, outbox, counts);
+    const reject = this.rejects.add;
+
+    const { steps, shuffleBy } = deployment.plan.stages[spec.stage];
+    this.isStateful = steps.some(({ kind }) => ['latest', 'running', 'closing'].includes(kind));
+    this.input =
+      spec.stage === 0
+        ? new SourceInput(environment, spec, deployment, saved, counts, reject)
+        : new ShuffleInput(environment.log, spec, deployment, saved);
+    this.output = shuffleBy
+      ? new ShuffleOutput(deployment, spec.stage, shuffleBy, outbox, now)
+      : new Sink(deployment, spec.partition, sinkBounds, { outbox, counts, reject, now });
+    const purged = (count: number): void => void (counts.purged += count);
+    const context = { tables: this.store, sourcePartitions: deployment.tasks[0], reject, purged };
+    this.pipeline = buildPipeline(steps, context, this.output);
+
+    this.checkpoint = restored.checkpoint;
+    this.savedAt = now();
+    this.committed = {
+      totals: { ...counts },
+      position: this.input.feed.offset,
+      watermark: NO_TIME,
+    };
+  }
+
+  /** Does a bounded piece of work, and commits if that is due. */
+  async turn(): Promise<Turn> {
+    const busy = !this.settled || (await this.poll());
+    const target = this.input.watermark;
+    this.settled = this.pipeline.advance(target);
+    if (this.settled) this.watermark = target;
+    await this.writeRejects();
+
+    if (this.isDone) {
+      await this.finish();
+      return 'done';
+    }
+    const caughtUp = this.settled && this.input.feed.offset >= this.input.feed.end;
+    if (
+      this.isFull() ||
+      this.input.urgent ||
+      this.environment.now() >= this.commitDueAt(busy && !caughtUp)
+    ) {
+      await this.commit();
+    }
+    if (!this.isDirty && (this.store.isFull || this.environment.now() >= this.saveDueAt))
+      await this.save();
+    return busy || !this.settled ? 'busy' : 'waiting';
+  }
+
+  async wait(signal?: AbortSignal): Promise<void> {
+    const { positions, until } = this.input.waitingFor();
+    const wakeAt = Math.min(
+      until,
+      this.commitDueAt(false),
+      this.isDirty ? Infinity : this.saveDueAt,
+    );
+    await this.environment.log.waitForRecords(
+      positions,
+      Math.max(1, wakeAt - this.environment.now()),
+      signal,
+    );
+  }
+
+  private async poll(): Promise<boolean> {
+    try {
+      return await this.input.poll(this.pipeline, this.isFull);
+    } catch (error) {
+      if (error instanceof UnreadableRecordError) await this.finish();
+      throw error;
+    }
+  }
+
+  private readonly isFull = (): boolean =>
+    this.outbox.pendingBytes >= TRANSACTION_BYTES || this.store.isFull;
+
+  private get isDone(): boolean {
+    return this.settled && this.input.ended;
+  }
+
+  private get fingerprint(): string {
+    return `${this.input.fingerprint} ${this.watermark}`;
+  }
+
+  private get isDirty(): boolean {
+    return this.fingerprint !== this.committed.fingerprint || this.store.hasChanges;
+  }
+
+  private commitDueAt(backlog: boolean): number {
+    if (!this.isDirty) return this.committedAt + KEEP_ALIVE_MS;
+    return this.committedAt + (backlog ? BACKLOG_COMMIT_INTERVAL_MS : COMMIT_INTERVAL_MS);
+  }
+
+  private get saveDueAt(): number {
+    return this.unsaved ? this.savedAt + CHECKPOINT_INTERVAL_MS : Infinity;
+  }
+
+  private async writeRejects(): Promise<void> {
+    const { fetched } = this.input.feed;
+    const isSource = this.spec.stage === 0 && fetched;
+    await this.rejects.write(
+      isSource ? { partition: this.spec.partition, batches: fetched.batches } : undefined,
+    );
+  }
+
+  /** One transaction holds the output, the rejects, the changed state, the position and the mark. */
+  private async commit(): Promise<void> {
+    const { environment, outbox, input, spec, watermark } = this;
+    const began = performance.now();
+    this.pipeline.flush();
+    await this.writeRejects();
+    environment.afterCommitStep?.('flushed');
+
+    this.control.put('', [input.save(outbox), COUNTERS.map((name) => this.counts[name])]);
+    this.store.logChanges(
+      changelogWriter(outbox.to(this.changelog.topic, spec.partition), environment.now()),
+    );
+    environment.afterCommitStep?.('logged');
+
+    const endedRun = this.isDone ? (spec.run?.id ?? null) : null;
+    const inStepAt = environment.now();
+    let offset = this.checkpoint.offset;
+    await outbox.commit((endOf) => {
+      offset = endOf(this.changelog) ?? offset;
+      this.output.announce({ task: spec.partition, watermark, endedRun }, endOf);
+    });
+    environment.afterCommitStep?.('committed');
+
+    this.checkpoint = { ...this.checkpoint, offset, inStepAt };
+    this.committedAt = environment.now();
+    this.unsaved = true;
+    this.committed = {
+      fingerprint: this.fingerprint,
+      totals: { ...this.counts },
+      position: input.feed.offset,
+      watermark,
+    };
+    if (this.commitSeconds.length < COMMIT_TIMES_MAX)
+      this.commitSeconds.push((performance.now() - began) / 1000);
+  }
+
+  /** Only when nothing is uncommitted. */
+  private async save(): Promise<void> {
+    this.store.save(this.checkpoint);
+    this.savedAt = this.environment.now();
+    this.unsaved = false;
+    this.environment.afterCommitStep?.('saved');
+    await this.input.release();
+    this.environment.afterCommitStep?.('trimmed');
+  }
+
+  /** Commits and saves all, so that the next start has nothing to replay. */
+  async finish(): Promise<void> {
+    if (this.isDirty || this.isDone) await this.commit();
+    await this.save();
+  }
+
+  /** Closes the state file and writes nothing. `cause` may show that the file must not be used again. */
+  close(cause?: unknown): void {
+    this.store.close();
+    if (isDamaged(cause)) removeDatabase(this.restored.file.path);
+  }
+
+  /** Hands over the commit times, which the next call will not repeat. */
+  takeProgress(): TaskProgress {
+    const { totals, position, watermark } = this.committed;
+    return {
+      totals,
+      position,
+      watermark: watermark === NO_TIME ? null : watermark,
+      stateBytes: this.store.fileBytes,
+      commitSeconds: this.commitSeconds.splice(0),
+    };
+  }
+}

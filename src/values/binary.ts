@@ -1,0 +1,107 @@
+/** The encoding of values in state and shuffles. It describes itself, so it needs no schema. */
+import { ByteReader, type ByteWriter } from './bytes.js';
+import type { Row, Value } from './value.js';
+
+const NULL = 0;
+const FALSE = 1;
+const TRUE = 2;
+const POSITIVE = 3;
+const NEGATIVE = 4;
+const DOUBLE = 5;
+const BIG = 6;
+const TEXT = 7;
+const BYTES = 8;
+const LIST = 9;
+/** Tags from here on are the small whole numbers themselves. */
+const SMALL = 16;
+
+export function writeValue(out: ByteWriter, value: Value): void {
+  if (typeof value === 'number') {
+    writeNumber(out, value);
+  } else if (typeof value === 'string') {
+    writeText(out, TEXT, value);
+  } else if (value === null) {
+    out.byte(NULL);
+  } else if (typeof value === 'boolean') {
+    out.byte(value ? TRUE : FALSE);
+  } else if (typeof value === 'bigint') {
+    writeText(out, BIG, String(value));
+  } else if (value instanceof Uint8Array) {
+    out.byte(BYTES);
+    out.varint(value.length);
+    out.append(value);
+  } else {
+    out.byte(LIST);
+    writeRow(out, value);
+  }
+}
+
+function writeNumber(out: ByteWriter, value: number): void {
+  if (!Number.isSafeInteger(value)) {
+    out.byte(DOUBLE);
+    out.double(value);
+  } else if (value >= 0 && value < 256 - SMALL) {
+    out.byte(SMALL + value);
+  } else {
+    out.byte(value < 0 ? NEGATIVE : POSITIVE);
+    out.varint(Math.abs(value));
+  }
+}
+
+function writeText(out: ByteWriter, tag: number, text: string): void {
+  out.byte(tag);
+  if (3 * text.length > 127) {
+    out.varint(Buffer.byteLength(text));
+    out.utf8(text);
+    return;
+  }
+  // The length is sure to fit one byte, so it is filled in afterwards.
+  out.byte(0);
+  const start = out.length;
+  out.utf8(text);
+  out.bytes[start - 1] = out.length - start;
+}
+
+export function writeRow(out: ByteWriter, row: readonly Value[]): void {
+  out.varint(row.length);
+  for (const value of row) writeValue(out, value);
+}
+
+export function readValue(input: ByteReader): Value {
+  const tag = input.byte();
+  if (tag >= SMALL) return tag - SMALL;
+  switch (tag) {
+    case NULL:
+      return null;
+    case FALSE:
+      return false;
+    case TRUE:
+      return true;
+    case POSITIVE:
+      return input.varint();
+    case NEGATIVE:
+      return -input.varint();
+    case DOUBLE:
+      return input.double();
+    case BIG:
+      return BigInt(input.text(input.varint(), 'latin1'));
+    case TEXT:
+      return input.text(input.varint(), 'utf8');
+    case BYTES:
+      return Buffer.from(input.slice(input.varint()));
+    case LIST:
+      return readRow(input);
+    default:
+      throw new Error(`a stored value has the unknown tag ${tag}`);
+  }
+}
+
+export function readRow(input: ByteReader): Row {
+  const row = new Array<Value>(input.varint());
+  for (let i = 0; i < row.length; i++) row[i] = readValue(input);
+  return row;
+}
+
+export function decodeRow(bytes: Buffer): Row {
+  return readRow(new ByteReader(bytes));
+}
