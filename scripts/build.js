@@ -2,7 +2,7 @@
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
-import { buildSync } from 'esbuild';
+import { build } from 'rolldown';
 
 process.chdir(path.join(import.meta.dirname, '..'));
 
@@ -24,19 +24,17 @@ try {
   ];
   // Standard output stays empty, because `npm pack` prints its result there.
   execFileSync(process.execPath, nearleyc, { stdio: ['ignore', 2, 2] });
-  buildSync({
-    entryPoints: ENTRY_POINTS,
-    outdir: 'dist',
-    // As deep as the entry points, so that a path relative to a module is the same as in src/.
-    chunkNames: 'chunks/[name]-[hash]',
-    bundle: true,
-    splitting: true,
-    packages: 'external',
-    format: 'esm',
-    platform: 'node',
-    target: 'node20',
-    logLevel: 'warning',
-  });
+  // One bundle each, since calls within a module are faster than calls between modules.
+  for (const [name, file] of Object.entries(ENTRY_POINTS)) {
+    await build({
+      input: { [name]: file },
+      platform: 'node',
+      external: (id, importer) =>
+        importer !== undefined && !id.startsWith('.') && !path.isAbsolute(id),
+      // Chunks lie beside their entry point, so that a path relative to a module holds in both.
+      output: { dir: 'dist', chunkFileNames: `${path.dirname(name)}/[name]-[hash].js` },
+    });
+  }
   fs.chmodSync('dist/cli/main.js', 0o755);
   fs.writeFileSync('dist/.built', '');
 } catch (error) {

@@ -75,7 +75,7 @@ export class RecordCursor {
   headers(): Header[] {
     const input = new ByteReader(this.bytes, this.valueEnd);
     return Array.from({ length: input.zigzag() }, () => {
-      const name = input.text(input.zigzag(), 'utf8');
+      const name = input.utf8(input.zigzag());
       const length = input.zigzag();
       return { name, value: length < 0 ? null : input.slice(length) };
     });

@@ -35,6 +35,8 @@ interface Group {
   readonly values: Map<Value, { value: Value; weight: number }>[];
 }
 
+const NO_VALUES: Group['values'] = [];
+
 /**
  * Merges rows per group before a shuffle, and judges lateness. It gives rows of accumulators, keys,
  * the slice's end and the end of its first window. A tracked slot holds [value, weight, value, ...].
@@ -44,6 +46,8 @@ export class Partial implements Operator {
   private readonly tracked: readonly TrackedSlot[];
   private readonly identities: readonly ((value: Value) => Value)[];
   private readonly empty: Row;
+  /** Has the full length, since a row that grows is given far more room than it needs. */
+  private readonly template: Row;
   private readonly output: Batcher;
   private slices = new Map<number, Slice[]>();
   private groups: Group[] = [];
@@ -65,6 +69,7 @@ export class Partial implements Operator {
       isPrimitive(type) ? (value) => value : valueKey(type),
     );
     this.empty = emptyGroup(aggregation.slots);
+    this.template = [...this.empty, ...aggregation.keys.map(() => null), null, null];
     this.output = new Batcher(emit);
   }
 
@@ -125,12 +130,16 @@ export class Partial implements Operator {
   }
 
   private readonly makeGroup = (input: Row): Group => {
-    const row = this.empty.slice();
-    for (let i = 0; i < this.aggregation.keys.length; i++) row.push(input[i]);
-    row.push(this.slice.end, this.slice.firstWindowEnd);
+    const row = this.template.slice();
+    const width = this.empty.length;
+    const keyCount = this.aggregation.keys.length;
+    for (let i = 0; i < keyCount; i++) row[width + i] = input[i];
+    row[width + keyCount] = this.slice.end;
+    row[width + keyCount + 1] = this.slice.firstWindowEnd;
+    const values = this.tracked.length === 0 ? NO_VALUES : this.tracked.map(() => new Map());
     const group = {
       change: new Change(row, 1, NO_TIME),
-      values: this.tracked.map(() => new Map()),
+      values,
     };
     this.groups.push(group);
     this.entries++;

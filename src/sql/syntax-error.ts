@@ -5,7 +5,7 @@ import type { Token } from './lexer.js';
 
 /** SQL that Weir does not run yet, as it looks in the tokens that end where the parse stopped. */
 const NOT_YET: readonly (readonly [pattern: RegExp, feature: string])[] = [
-  [/\bJOIN$|\b(?:LEFT|RIGHT|FULL) OUTER$/, 'JOIN'],
+  [/\bJOIN$|\S+ \S+ (?:LEFT|RIGHT|FULL|INNER|CROSS|OUTER)$/, 'JOIN'],
   [/\bUNION$/, 'UNION'],
   [/\) OVER \S+$/, 'OVER'],
   [/\bMATCH_RECOGNIZE \($/, 'MATCH_RECOGNIZE'],
@@ -82,5 +82,5 @@ function describe(expected: ReadonlySet<string>): string {
     .sort();
   if (afterValue) choices.push('an operator');
   const last = choices.pop() ?? 'the end of the statement';
-  return choices.length > 0 ? `${choices.join(' ')} or ${last}` : last;
+  return choices.length > 0 ? `${choices.join(', ')} or ${last}` : last;
 }

@@ -11,6 +11,10 @@ export interface Input {
   readonly watermark: number;
   /** There is nothing more in this bounded run. */
   readonly ended: boolean;
+  /** It has more to read, or its writers have. */
+  readonly hasBacklog: boolean;
+  /** Nothing that is on its way would make a commit now much smaller. */
+  readonly isCaughtUp: boolean;
   /** Other tasks are waiting to hear of its last change, so it should be committed at once. */
   readonly urgent: boolean;
   /** Differs from what it was at the last commit exactly if there is something to commit. */

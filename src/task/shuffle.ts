@@ -67,10 +67,10 @@ export class ShuffleOutput implements Output {
     });
   }
 
-  announce({ task, watermark, endedRun }: Mark): void {
+  announce({ task, watermark, endedRun, hasBacklog }: Mark & { hasBacklog: boolean }): void {
     this.records.forEach((out, target) => {
       this.begin(out, MARK);
-      writeRow(out, [task, watermark, endedRun]);
+      writeRow(out, [task, watermark, endedRun, hasBacklog]);
       this.send(target);
     });
   }
@@ -91,6 +91,9 @@ export class ShuffleInput implements Input {
   readonly feed: Feed;
   readonly urgent = false;
   private readonly writers: WriterMarks;
+  /** Writers with a backlog, and those of them that have not committed since this task did. */
+  private readonly backlogged = new Set<number>();
+  private awaited = new Set<number>();
   private released = 0;
 
   constructor(
@@ -111,6 +114,15 @@ export class ShuffleInput implements Input {
 
   get ended(): boolean {
     return this.spec.run !== undefined && this.writers.haveEnded(this.spec.run.id);
+  }
+
+  get hasBacklog(): boolean {
+    return this.feed.offset < this.feed.end || this.backlogged.size > 0;
+  }
+
+  /** Once every writer is heard from, windows close, and what they held need never be logged. */
+  get isCaughtUp(): boolean {
+    return this.feed.offset >= this.feed.end && this.awaited.size === 0;
   }
 
   get fingerprint(): string {
@@ -136,8 +148,16 @@ export class ShuffleInput implements Input {
       'a shuffle has rows of the running plan',
     );
     if (input.byte() === MARK) {
-      const [task, watermark, endedRun] = readRow(input) as [number, number, string | null];
+      const [task, watermark, endedRun, hasBacklog] = readRow(input) as [
+        number,
+        number,
+        string | null,
+        boolean,
+      ];
       this.writers.apply({ task, watermark, endedRun });
+      this.awaited.delete(task);
+      if (hasBacklog) this.backlogged.add(task);
+      else this.backlogged.delete(task);
       return true;
     }
     const changes: Change[] = [];
@@ -157,6 +177,7 @@ export class ShuffleInput implements Input {
   }
 
   save(): Row {
+    this.awaited = new Set(this.backlogged);
     return [this.feed.offset, this.writers.save()];
   }
 

@@ -75,6 +75,14 @@ export class SourceInput implements Input {
     return this.rows.watermark;
   }
 
+  get hasBacklog(): boolean {
+    return !this.paused && !this.reached && this.feed.offset < this.feed.end;
+  }
+
+  get isCaughtUp(): boolean {
+    return !this.hasBacklog;
+  }
+
   get fingerprint(): string {
     return [this.feed.offset, this.watermark, this.idle, this.reached, this.ended].join();
   }

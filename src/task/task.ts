@@ -54,6 +54,7 @@ export class Task {
   private savedAt: number;
   private unsaved = false;
   private committedAt = -Infinity;
+  private dirtySince?: number;
   private committed: { fingerprint?: string; totals: Counts; position: number; watermark: number };
   private commitSeconds: number[] = [];
 
@@ -139,12 +140,8 @@ export class Task {
       await this.finish();
       return 'done';
     }
-    const caughtUp = this.settled && this.input.feed.offset >= this.input.feed.end;
-    if (
-      this.isFull() ||
-      this.input.urgent ||
-      this.environment.now() >= this.commitDueAt(busy && !caughtUp)
-    ) {
+    if (this.isDirty) this.dirtySince ??= this.environment.now();
+    if (this.isFull() || this.input.urgent || this.environment.now() >= this.commitDueAt) {
       await this.commit();
     }
     if (!this.isDirty && (this.store.isFull || this.environment.now() >= this.saveDueAt))
@@ -154,11 +151,7 @@ export class Task {
 
   async wait(signal?: AbortSignal): Promise<void> {
     const { positions, until } = this.input.waitingFor();
-    const wakeAt = Math.min(
-      until,
-      this.commitDueAt(false),
-      this.isDirty ? Infinity : this.saveDueAt,
-    );
+    const wakeAt = Math.min(until, this.commitDueAt, this.isDirty ? Infinity : this.saveDueAt);
     await this.environment.log.waitForRecords(
       positions,
       Math.max(1, wakeAt - this.environment.now()),
@@ -190,9 +183,12 @@ export class Task {
     return this.fingerprint !== this.committed.fingerprint || this.store.hasChanges;
   }
 
-  private commitDueAt(backlog: boolean): number {
-    if (!this.isDirty) return this.committedAt + KEEP_ALIVE_MS;
-    return this.committedAt + (backlog ? BACKLOG_COMMIT_INTERVAL_MS : COMMIT_INTERVAL_MS);
+  private get commitDueAt(): number {
+    if (this.dirtySince === undefined) return this.committedAt + KEEP_ALIVE_MS;
+    if (this.settled && this.input.isCaughtUp) return this.committedAt + COMMIT_INTERVAL_MS;
+    const latest = this.dirtySince + BACKLOG_COMMIT_INTERVAL_MS;
+    // Source tasks commit on the same tick of the clock, so the next stage hears from all together.
+    return this.spec.stage === 0 ? latest - (latest % BACKLOG_COMMIT_INTERVAL_MS) : latest;
   }
 
   private get saveDueAt(): number {
@@ -226,12 +222,16 @@ export class Task {
     let offset = this.checkpoint.offset;
     await outbox.commit((endOf) => {
       offset = endOf(this.changelog) ?? offset;
-      this.output.announce({ task: spec.partition, watermark, endedRun }, endOf);
+      this.output.announce(
+        { task: spec.partition, watermark, endedRun, hasBacklog: input.hasBacklog },
+        endOf,
+      );
     });
     environment.afterCommitStep?.('committed');
 
     this.checkpoint = { ...this.checkpoint, offset, inStepAt };
     this.committedAt = environment.now();
+    this.dirtySince = undefined;
     this.unsaved = true;
     this.committed = {
       fingerprint: this.fingerprint,

@@ -37,7 +37,8 @@ export function writeValue(out: ByteWriter, value: Value): void {
 }
 
 function writeNumber(out: ByteWriter, value: number): void {
-  if (!Number.isSafeInteger(value)) {
+  // A larger whole number, such as a time, is much quicker to write and read as a double.
+  if ((value | 0) !== value) {
     out.byte(DOUBLE);
     out.double(value);
   } else if (value >= 0 && value < 256 - SMALL) {
@@ -64,7 +65,7 @@ function writeText(out: ByteWriter, tag: number, text: string): void {
 
 export function writeRow(out: ByteWriter, row: readonly Value[]): void {
   out.varint(row.length);
-  for (const value of row) writeValue(out, value);
+  for (let i = 0; i < row.length; i++) writeValue(out, row[i]);
 }
 
 export function readValue(input: ByteReader): Value {
@@ -84,9 +85,9 @@ export function readValue(input: ByteReader): Value {
     case DOUBLE:
       return input.double();
     case BIG:
-      return BigInt(input.text(input.varint(), 'latin1'));
+      return BigInt(input.utf8(input.varint()));
     case TEXT:
-      return input.text(input.varint(), 'utf8');
+      return input.utf8(input.varint());
     case BYTES:
       return Buffer.from(input.slice(input.varint()));
     case LIST:

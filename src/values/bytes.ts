@@ -1,13 +1,40 @@
 /** Below this length a loop in JavaScript beats a call into Node's native code. */
 const SHORT = 48;
 
+const viewed: { bytes?: Buffer; view: DataView } = { view: new DataView(new ArrayBuffer(0)) };
+
+function newView(bytes: Buffer): DataView {
+  return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
+}
+
+/** For reading several bytes at a time. A batch's records share one buffer, so the last view is kept. */
+export function viewOf(bytes: Buffer): DataView {
+  if (viewed.bytes !== bytes) {
+    viewed.bytes = bytes;
+    viewed.view = newView(bytes);
+  }
+  return viewed.view;
+}
+
+/** Buffer's own readers, which skip `toString`'s look at its arguments. Node's types leave them out. */
+interface Slices {
+  latin1Slice(start: number, end: number): string;
+  utf8Slice(start: number, end: number): string;
+}
+
+export function latin1Text(bytes: Buffer, start: number, end: number): string {
+  return (bytes as unknown as Slices).latin1Slice(start, end);
+}
+
 /** A buffer that grows. Writers may store into `bytes` directly after `reserve`. */
 export class ByteWriter {
   bytes: Buffer;
   length = 0;
+  private numbers: DataView;
 
   constructor(capacity = 256) {
     this.bytes = Buffer.allocUnsafe(capacity);
+    this.numbers = newView(this.bytes);
   }
 
   reserve(count: number): void {
@@ -18,6 +45,7 @@ export class ByteWriter {
     const larger = Buffer.allocUnsafe(Math.max(needed, 2 * this.bytes.length));
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
+    this.numbers = newView(larger);
   }
 
   reset(): this {
@@ -48,7 +76,8 @@ export class ByteWriter {
 
   double(value: number): void {
     this.reserve(8);
-    this.length = this.bytes.writeDoubleBE(value, this.length);
+    this.numbers.setFloat64(this.length, value);
+    this.length += 8;
   }
 
   append(source: Uint8Array, start = 0, end = source.length): void {
@@ -113,6 +142,7 @@ export class ByteReader {
   varint(): number {
     const bytes = this.bytes;
     let byte = bytes[this.at++];
+    if (byte < 128) return byte;
     let value = byte & 127;
     for (let scale = 128; byte > 127; scale *= 128) {
       byte = bytes[this.at++];
@@ -127,13 +157,13 @@ export class ByteReader {
   }
 
   double(): number {
-    const value = this.bytes.readDoubleBE(this.at);
+    const value = viewOf(this.bytes).getFloat64(this.at);
     this.at += 8;
     return value;
   }
 
-  text(length: number, encoding: 'utf8' | 'latin1'): string {
-    return this.bytes.toString(encoding, this.at, (this.at += length));
+  utf8(length: number): string {
+    return (this.bytes as unknown as Slices).utf8Slice(this.at, (this.at += length));
   }
 
   /** A view, which keeps the whole buffer alive. */

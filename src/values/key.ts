@@ -2,7 +2,7 @@
  * Keys whose bytes sort as their values do. No key is a prefix of another key of the same types, so
  * keys can be joined into longer ones.
  */
-import { ByteWriter } from './bytes.js';
+import { ByteWriter, latin1Text } from './bytes.js';
 import type { SqlType } from './types.js';
 import type { Exact, Value } from './value.js';
 
@@ -133,7 +133,7 @@ export function keyWriter(type: SqlType, { descending, nullsFirst } = ASCENDING)
 const scratch = new ByteWriter();
 
 function takeScratch(): Key {
-  return scratch.bytes.toString('latin1', 0, scratch.length);
+  return latin1Text(scratch.bytes, 0, scratch.length);
 }
 
 /** Makes the key of one value. */

@@ -26,18 +26,25 @@ export async function* jsonRows(
 ): AsyncGenerator<FileRow[], void> {
   const splitter = new Splitter(file);
   for await (const piece of pieces) yield splitter.take(piece);
-  splitter.finish();
+  yield splitter.finish();
 }
 
 class Splitter {
   private text = '';
+  private unfinishedLength = 0;
   private line = 1;
   private place: Place = 'start';
 
   constructor(private readonly file: string) {}
 
   take(piece: string): FileRow[] {
-    const text = this.text + piece;
+    this.text += piece;
+    // A long object is looked at again only once it has doubled, which keeps the work linear.
+    return this.text.length < 2 * this.unfinishedLength ? [] : this.split();
+  }
+
+  private split(): FileRow[] {
+    const { text } = this;
     const rows: FileRow[] = [];
     let at = 0;
     while (at < text.length) {
@@ -57,16 +64,19 @@ class Splitter {
       at = end;
     }
     this.text = text.slice(at);
+    this.unfinishedLength = this.text.length;
     if (this.text.length > TEXT_LENGTH_MAX)
       this.refuseUnfinished(`the object is larger than the limit of ${RECORD_BYTES_MAX} bytes`);
     return rows;
   }
 
-  finish(): void {
+  finish(): FileRow[] {
+    const rows = this.split();
     if (this.text !== '') this.refuseUnfinished('the file ends inside this object');
     if (!['start', 'line', 'end'].includes(this.place)) {
       throw new FileError(this.file, this.line, 'the file ends before the ] of its array');
     }
+    return rows;
   }
 
   private rowOf(source: string): FileRow {

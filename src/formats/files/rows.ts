@@ -4,6 +4,9 @@ import type { FileFormat, FileRow, RowOptions } from './file-row.js';
 import { jsonRows } from './json-rows.js';
 import { encodingOf, FileError, peek, readChunks, readText } from './text.js';
 
+/** How much of a file is looked at to tell its format and its delimiter. */
+const HEADER_LENGTH_MAX = 65_536;
+
 /** Each row is one well-formed JSON object. Throws FileError. */
 export async function* readRows(
   file: string,
@@ -11,7 +14,7 @@ export async function* readRows(
 ): AsyncGenerator<FileRow[], void> {
   const hasLine = (seen: string[]): boolean => {
     const start = seen.join('');
-    return /\S.*[\r\n]/.test(start) || start.length > 65_536;
+    return start.length > HEADER_LENGTH_MAX || /[\r\n]/.test(start.trimStart());
   };
   const [seen, text] = await peek(readText(file), hasLine);
   const start = seen.join('').trimStart();

@@ -4,6 +4,7 @@
  */
 import { Program } from '../../generate.js';
 import type { Format } from '../../plan/relation.js';
+import { viewOf } from '../../values/bytes.js';
 import { rangeOf } from '../../values/exact.js';
 import { foldName } from '../../values/names.js';
 import { asDecimal, type Field, isInteger, isTimestamp, type SqlType } from '../../values/types.js';
@@ -97,6 +98,7 @@ class ReaderGenerator {
             if (at === ${skip.FAILED}) return undefined;
         }`;
     return this.define(`
+      const words = ${program.constant(viewOf)}(bytes);
       ${variables.map((variable) => `let ${variable};`).join(' ')}
       ${this.items(skip.OPEN_BRACE, skip.CLOSE_BRACE, item)}
       return [${variables.map((variable) => `${variable} ?? null`).join(', ')}];`);
@@ -149,12 +151,7 @@ function matchNames(names: readonly string[]): string {
     // A name that JSON must escape is never spelled as its own bytes.
     if (JSON.stringify(name) !== `"${name}"`) return;
     const spelled = Buffer.from(`${isAscii(foldName(name)) ? foldName(name) : name}"`);
-    const tests = [...spelled].map((byte, i) =>
-      /[a-z]/.test(String.fromCharCode(byte))
-        ? `(bytes[at + ${i}] | ${skip.LOWER_CASE}) === ${byte}`
-        : `bytes[at + ${i}] === ${byte}`,
-    );
-    const branch = `if (${tests.join(' && ')}) { field = ${index}; at += ${spelled.length - 1}; }`;
+    const branch = `if (${spellingTest(spelled)}) { field = ${index}; at += ${spelled.length - 1}; }`;
     const first = spelled[0] | skip.LOWER_CASE;
     byFirstByte.set(first, [...(byFirstByte.get(first) ?? []), branch]);
   });
@@ -162,6 +159,26 @@ function matchNames(names: readonly string[]): string {
     ([byte, branches]) => `case ${byte}: ${branches.join(' else ')} break;`,
   );
   return `switch (bytes[at] | ${skip.LOWER_CASE}) { ${cases.join('\n')} }`;
+}
+
+/** Compares in any letter case, four bytes at a time where there are that many. */
+function spellingTest(spelled: Buffer): string {
+  const caseBits = Buffer.from(
+    spelled.map((byte) => (/[a-z]/.test(String.fromCharCode(byte)) ? skip.LOWER_CASE : 0)),
+  );
+  if (spelled.length < 4) {
+    return [...spelled]
+      .map((byte, i) => `(bytes[at + ${i}] | ${caseBits[i]}) === ${byte}`)
+      .join(' && ');
+  }
+  const tests = [`at + ${spelled.length} <= bytes.length`];
+  for (let next = 0; next < spelled.length; next += 4) {
+    const i = Math.min(next, spelled.length - 4);
+    tests.push(
+      `(words.getInt32(at + ${i}, true) | ${caseBits.readInt32LE(i)}) === ${spelled.readInt32LE(i)}`,
+    );
+  }
+  return tests.join(' && ');
 }
 
 function isAscii(text: string): boolean {

@@ -1,3 +1,4 @@
+import { latin1Text } from '../../values/bytes.js';
 import { daysFromCivil, isValidDate, SECONDS_PER_DAY } from '../../values/calendar.js';
 import { add, multiply } from '../../values/exact.js';
 import type { Exact, Value } from '../../values/value.js';
@@ -82,7 +83,7 @@ export class Scanner {
     const stop = skipPlainText(bytes, at + 1);
     if (bytes[stop] === QUOTE) {
       this.end = stop + 1;
-      return bytes.toString('latin1', at + 1, stop);
+      return latin1Text(bytes, at + 1, stop);
     }
     this.end = skipValue(bytes, at, 0);
     if (this.end === FAILED) return undefined;

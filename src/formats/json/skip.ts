@@ -3,6 +3,7 @@
  * passed, or FAILED. They may run beyond a record's end, so the caller checks where they stopped.
  */
 import { isUtf8 } from 'node:buffer';
+import { viewOf } from '../../values/bytes.js';
 
 export const FAILED = -1;
 
@@ -28,6 +29,8 @@ const PLAIN = Uint8Array.from({ length: 256 }, (_, byte) =>
   Number(byte >= 0x20 && byte < 0x80 && byte !== QUOTE && byte !== BACKSLASH),
 );
 
+const TOP_BITS = 0x80808080 | 0;
+
 export function isDigit(byte: number): boolean {
   return byte >= ZERO && byte <= ZERO + 9;
 }
@@ -41,6 +44,16 @@ export function skipSpace(bytes: Buffer, at: number): number {
 
 /** Stops at the first byte that is not ASCII standing for itself in a string. Never fails. */
 export function skipPlainText(bytes: Buffer, at: number): number {
+  const words = viewOf(bytes);
+  for (const last = bytes.length - 4; at <= last; at += 4) {
+    const word = words.getInt32(at, true);
+    // A byte's top bit ends up set if it is not ASCII, is below a space, or is a quote or a backslash.
+    // A borrow can set the bit of a later byte too, but only the first one counts.
+    const quotes = (word ^ 0x22222222) - 0x01010101;
+    const backslashes = (word ^ 0x5c5c5c5c) - 0x01010101;
+    const stops = (word | (word - 0x20202020) | quotes | backslashes) & TOP_BITS;
+    if (stops !== 0) return at + ((31 - Math.clz32(stops & -stops)) >> 3);
+  }
   while (PLAIN[bytes[at]] === 1) at++;
   return at;
 }

@@ -1,0 +1,94 @@
+import path from 'node:path';
+import { expect, onTestFinished, test } from 'vitest';
+import { StateFile } from '../../src/state/state-file.js';
+import { Store } from '../../src/state/store.js';
+import { ROW_CODEC } from '../../src/state/table.js';
+import { decodeRow } from '../../src/values/binary.js';
+import { integerKey, KEY_END } from '../../src/values/key.js';
+import { scratchFolder, SEED, seeded } from '../support/scratch.js';
+
+const CHECKPOINT = { owner: 'test', offset: 0, inStepAt: 0 };
+
+function open(file = '', cacheBytes = 1e6) {
+  const store = new Store(new StateFile(file), () => cacheBytes);
+  onTestFinished(() => store.close());
+  const commit = () => {
+    const logged: [string, unknown][] = [];
+    store.logChanges((key, value) => logged.push([key.slice(4), value && decodeRow(value.copy())]));
+    return logged;
+  };
+  return { store, table: store.table('t', ROW_CODEC), commit };
+}
+
+test.each([0, 1, 2, 3, 4, 5])(
+  'a table behaves as a sorted map, and its changelog says the same (%i)',
+  (run) => {
+    const random = seeded(100 * SEED + run);
+    const keyCount = [20, 2000][run % 2];
+    const { store, table, commit } = open('', [500, 50_000, 1e7][run % 3]);
+    const neighbour = store.table('neighbour', ROW_CODEC);
+    const model = new Map<number, number[]>();
+    const replayed = new Map<string, unknown>();
+
+    for (let step = 0; step < 12_000; step++) {
+      const number = random(keyCount) - 10;
+      const key = integerKey(number);
+      const choice = random(1000);
+      if (choice < 450) {
+        table.put(key, [step]);
+        model.set(number, [step]);
+      } else if (choice < 700) {
+        if (model.delete(number)) table.delete(key);
+      } else if (choice < 950) {
+        expect(table.get(key)).toEqual(model.get(number));
+      } else if (choice < 990) {
+        const [end, limit] = [number + random(keyCount), 1 + random(400)];
+        const expected = [...model]
+          .filter(([each]) => each >= number && each < end)
+          .sort((a, b) => a[0] - b[0]);
+        expect(table.scan(key, integerKey(end), limit)).toEqual(
+          expected.slice(0, limit).map(([each, value]) => [integerKey(each), value]),
+        );
+      } else {
+        for (const [logged, value] of commit()) {
+          if (value) replayed.set(logged, value);
+          else
+            expect(replayed.delete(logged), 'a tombstone is only for a key that was logged').toBe(
+              true,
+            );
+        }
+        expect(replayed).toEqual(
+          new Map([...model].map(([each, value]) => [integerKey(each), value])),
+        );
+        if (choice === 999 || store.isFull) store.save(CHECKPOINT);
+        expect(store.isFull).toBe(false);
+      }
+    }
+    expect(neighbour.scan('', KEY_END, 10)).toEqual([]);
+  },
+);
+
+test('a key is logged once per commit, and never if it came and went', () => {
+  const { table, commit } = open();
+  table.put('hot', [1]);
+  table.put('hot', [2]);
+  table.put('brief', [1]);
+  table.delete('brief');
+  expect(commit()).toEqual([['hot', [2]]]);
+  table.delete('hot');
+  expect(commit()).toEqual([['hot', null]]);
+  expect(commit()).toEqual([]);
+});
+
+test('the file takes only what was committed, and has one user at a time', () => {
+  const file = path.join(scratchFolder(), 'state.db');
+  const first = open(file);
+  first.table.put('a', ['committed']);
+  first.commit();
+  first.store.save(CHECKPOINT);
+  first.table.put('a', ['uncommitted']);
+  expect(() => first.store.save(CHECKPOINT)).toThrow('only what was committed');
+  expect(() => new StateFile(file)).toThrow('locked');
+  first.store.close();
+  expect(open(file).table.get('a')).toEqual(['committed']);
+});

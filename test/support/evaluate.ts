@@ -1,0 +1,18 @@
+import { jsonObjectWriter } from '../../src/formats/json/writer.js';
+import { JSON_FORMAT, relationsOf } from '../../src/plan/relation.js';
+import { planSnapshot } from '../../src/plan/snapshot.js';
+import { type QueryContext, Snapshot } from '../../src/query/snapshot.js';
+import type { Select } from '../../src/sql/ast.js';
+import { parse } from '../../src/sql/parser.js';
+import { ByteWriter } from '../../src/values/bytes.js';
+
+/** An expression's value as JSON. */
+export async function evaluate(expression: string) {
+  const [select] = parse({ path: 'test', text: `SELECT ${expression}` });
+  const { plan, columns } = planSnapshot(select as Select, relationsOf([]));
+  const out = new ByteWriter();
+  for await (const [row] of new Snapshot(plan, {} as QueryContext).rows()) {
+    jsonObjectWriter([{ name: 'v', type: columns[0].type, index: 0 }], JSON_FORMAT)(out, row);
+  }
+  return out.view().toString().slice('{"v":'.length, -1);
+}

@@ -1,0 +1,35 @@
+import fs from 'node:fs';
+import os from 'node:os';
+import path from 'node:path';
+import { setTimeout } from 'node:timers/promises';
+import { onTestFinished } from 'vitest';
+
+/** A folder that goes when the test ends. */
+export function scratchFolder(parent = os.tmpdir()) {
+  const folder = fs.mkdtempSync(path.join(parent, 'weir-test-'));
+  onTestFinished(() => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
+  return folder;
+}
+
+/** Asks again and again until the answer is truthy, and gives it. */
+export async function until<T>(what: string, ask: () => T | Promise<T>, timeoutMs = 90_000) {
+  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await setTimeout(25)) {
+    const answer = await ask();
+    if (answer) return answer;
+  }
+  throw new Error(`gave up waiting until ${what}`);
+}
+
+/** Whole numbers below a limit, the same for the same seed. */
+export function seeded(seed: number) {
+  let state = Math.imul(seed + 1, 0x9e3779b1) | 1;
+  return (limit: number) => {
+    state ^= state << 13;
+    state ^= state >>> 17;
+    state ^= state << 5;
+    return (state >>> 0) % limit;
+  };
+}
+
+/** Property tests are seeded. Set WEIR_SEED to try other cases. */
+export const SEED = Number(process.env.WEIR_SEED ?? 1);

@@ -1,0 +1,232 @@
+/**
+ * The real planner, log, tasks and queries in one process, with a clock that the test moves. A seed
+ * decides which task goes next, and where tasks crash.
+ */
+import fs from 'node:fs';
+import { setImmediate } from 'node:timers/promises';
+import { pino } from 'pino';
+import { CatalogWriter } from '../../src/catalog/catalog.js';
+import { taskId } from '../../src/catalog/deployment.js';
+import { DataFolder } from '../../src/data-folder.js';
+import { jsonObjectWriter } from '../../src/formats/json/writer.js';
+import { BACKLOG_COMMIT_INTERVAL_MS, CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
+import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
+import { planProject } from '../../src/plan/project.js';
+import { JSON_FORMAT } from '../../src/plan/relation.js';
+import { execute } from '../../src/query/statements.js';
+import { parse } from '../../src/sql/parser.js';
+import { deploy } from '../../src/supervisor/deploy.js';
+import { removeLeftovers } from '../../src/supervisor/leftovers.js';
+import { planTasks, type RunMode } from '../../src/supervisor/supervisor.js';
+import { COMMIT_STEPS, type CommitStep, type TaskSpec } from '../../src/task/spec.js';
+import { Task } from '../../src/task/task.js';
+import { ByteWriter } from '../../src/values/bytes.js';
+import { append, type TestRecord } from './records.js';
+import { seeded } from './scratch.js';
+
+export const logger = pino({ level: 'silent' });
+
+export interface Faults {
+  seed?: number;
+  /** Every task crashes at each step of its commit in turn, with clean commits between rounds. */
+  crashes?: boolean;
+  /** A crash sometimes costs the state file too. */
+  losesFiles?: boolean;
+  cacheBytes?: number;
+}
+
+/** A task's first commit after a start may have read nothing yet. */
+const CLEAN_COMMITS = 3;
+
+class Crash extends Error {}
+
+interface Slot {
+  spec: TaskSpec;
+  task?: Task;
+  done: boolean;
+  /** An index into COMMIT_STEPS. Beyond its end, the task is let through some commits. */
+  nextCrash: number;
+  commits: number;
+}
+
+export class Simulation {
+  now = Date.now();
+  notices: string[] = [];
+  crashesAt = new Map<CommitStep, number>();
+  readonly folder: DataFolder;
+  readonly log: EmbeddedLog;
+  private writer?: CatalogWriter;
+  private slots: Slot[] = [];
+  private readonly random: (limit: number) => number;
+
+  constructor(
+    folder: string,
+    private readonly faults: Faults = {},
+  ) {
+    this.folder = new DataFolder(folder);
+    this.log = new EmbeddedLog(this.folder.log, () => this.now);
+    this.random = seeded(faults.seed ?? 0);
+  }
+
+  get catalog() {
+    return this.writer!.catalog;
+  }
+
+  /** Topics that declared relations read are made with `partitions`, and are not compacted. */
+  async deploy(sql: string, { partitions = 1, rebuild = [] as string[] } = {}) {
+    await this.stop();
+    const project = planProject([{ path: 'test.sql', text: sql }]);
+    for (const relation of project.relations.filter(({ written }) => !written)) {
+      await this.log.ensureTopic({
+        name: relation.topic,
+        partitions: relation.partitions ?? partitions,
+        compact: false,
+      });
+    }
+    this.writer = await CatalogWriter.open(this.log);
+    await deploy(this.log, this.writer, project, rebuild, logger);
+    await removeLeftovers(this.log, this.catalog, this.folder);
+  }
+
+  async append(topic: string, records: TestRecord[]) {
+    await append(
+      this.log,
+      topic,
+      records.map((record) => ({ timestamp: this.now, ...record })),
+    );
+  }
+
+  /** As `weir run --once` or `--final`. */
+  async run(mode: RunMode) {
+    await this.start(mode);
+    for (let rounds = 0; this.slots.some(({ done }) => !done); rounds++) {
+      if (rounds > 5000) throw new Error('the run does not end');
+      await this.round();
+    }
+    this.slots = [];
+  }
+
+  async start(mode: RunMode = 'continuous') {
+    await this.stop();
+    const specs = await planTasks(this.log, this.catalog, mode);
+    this.slots = specs.map((spec) => ({ spec, done: false, nextCrash: 0, commits: 0 }));
+  }
+
+  /** Lets running tasks work until they have nothing left to do. That takes some seconds of the clock. */
+  async settle(only: (spec: TaskSpec) => boolean = () => true) {
+    if (this.slots.length === 0) await this.start();
+    const commits = () => this.slots.reduce((sum, slot) => sum + slot.commits, 0);
+    for (let quiet = 0, rounds = 0; quiet < 3; rounds++) {
+      if (rounds > 5000) throw new Error('the tasks do not come to rest');
+      const before = commits();
+      const busy = await this.round(only);
+      quiet = busy || commits() > before ? 0 : quiet + 1;
+    }
+  }
+
+  /** Gives each task one turn, in a random order. Says whether any has more to do at once. */
+  async round(only: (spec: TaskSpec) => boolean = () => true) {
+    const order = this.slots.filter(({ done, spec }) => !done && only(spec));
+    let busy = false;
+    await setImmediate();
+    while (order.length > 0) {
+      const [slot] = order.splice(this.random(order.length), 1);
+      if (await this.turn(slot)) busy = true;
+    }
+    this.now += this.faults.crashes ? CHECKPOINT_INTERVAL_MS : BACKLOG_COMMIT_INTERVAL_MS / 2;
+    return busy;
+  }
+
+  task(id: string) {
+    return this.slots.find(({ spec }) => taskId(spec) === id)!.task!;
+  }
+
+  environment(afterCommitStep?: (step: CommitStep) => void) {
+    return {
+      log: this.log,
+      catalog: this.catalog,
+      stateFolder: this.folder.state,
+      logger,
+      now: () => this.now,
+      cacheBytes: () => this.faults.cacheBytes ?? 64_000_000,
+      afterCommitStep,
+    };
+  }
+
+  private async turn(slot: Slot) {
+    try {
+      slot.task ??= await Task.open(
+        this.environment((step) => this.atStep(slot, step)),
+        slot.spec,
+      );
+      const turn = await slot.task.turn();
+      if (turn === 'done') {
+        slot.task.close();
+        Object.assign(slot, { task: undefined, done: true });
+      }
+      return turn === 'busy';
+    } catch (error) {
+      const file = slot.task?.restored.file.path;
+      slot.task?.close(error);
+      slot.task = undefined;
+      if (!(error instanceof Crash)) throw error;
+      if (this.faults.losesFiles && this.random(3) === 0) fs.rmSync(file!);
+      return true;
+    }
+  }
+
+  private atStep(slot: Slot, step: CommitStep) {
+    if (step === 'committed') slot.commits++;
+    // A continuous task commits when it starts, so endless crashes would keep it busy for ever.
+    if (!this.faults.crashes || (!slot.spec.run && slot.commits > 12)) return;
+    if (slot.nextCrash >= COMMIT_STEPS.length) {
+      if (step === 'trimmed')
+        slot.nextCrash = (slot.nextCrash + 1) % (COMMIT_STEPS.length + CLEAN_COMMITS);
+    } else if (step === COMMIT_STEPS[slot.nextCrash]) {
+      slot.nextCrash++;
+      this.crashesAt.set(step, (this.crashesAt.get(step) ?? 0) + 1);
+      throw new Crash();
+    }
+  }
+
+  /** Drops the running tasks, as a kill would. */
+  async stop() {
+    for (const { task } of this.slots) task?.close();
+    this.slots = [];
+  }
+
+  /** The rows of a statement, each as the JSON that `weir sql` prints. */
+  async query(text: string) {
+    this.writer ??= await CatalogWriter.open(this.log);
+    const [statement] = parse({ path: 'query', text });
+    const { columns, batches } = await execute(statement, {
+      log: this.log,
+      catalog: this.catalog,
+      viewFolder: this.folder.views,
+      notice: (message) => this.notices.push(message),
+      undeployed: async () => [],
+    });
+    const write = jsonObjectWriter(
+      columns.map((column, index) => ({ ...column, index })),
+      JSON_FORMAT,
+    );
+    const out = new ByteWriter();
+    const lines: string[] = [];
+    for await (const rows of batches) {
+      for (const row of rows) {
+        write(out.reset(), row);
+        lines.push(out.view().toString());
+      }
+    }
+    return lines;
+  }
+
+  async rows(text: string) {
+    return (await this.query(text)).map((line) => JSON.parse(line));
+  }
+
+  async close() {
+    await this.stop();
+    await this.log.close();
+  }
+}
