@@ -21,3 +21,13 @@ export class Program {
     return evaluate(this.constants);
   }
 }
+
+/** Tasks of one stage share a plan object, and so share its code. V8 optimises one copy best. */
+export function oncePer<K extends object, T>(generate: (key: K) => T): (key: K) => T {
+  const generated = new WeakMap<K, T>();
+  return (key) => {
+    const code = generated.get(key) ?? generate(key);
+    generated.set(key, code);
+    return code;
+  };
+}

@@ -23,6 +23,8 @@ import { openLog, type Settings, SETTINGS_VARIABLE } from '../worker/settings.js
 import type { RunChoices } from './run-options.js';
 
 const DEFAULT_WORKERS_MAX = 4;
+/** Rows die young, so a small nursery is as fast as the default and needs less memory. */
+const WORKER_FLAGS = ['--max-semi-space-size=8'];
 
 export interface ServiceOptions extends RunChoices {
   readonly project: Project;
@@ -148,6 +150,7 @@ class Service {
       );
     const command = {
       module: fileURLToPath(new URL('../worker/main.js', import.meta.url)),
+      execArgv: WORKER_FLAGS,
       env: { ...process.env, [SETTINGS_VARIABLE]: JSON.stringify(settings) },
     };
     return new LocalScheduler(count, command, events, this.logger);

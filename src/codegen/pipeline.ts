@@ -1,4 +1,5 @@
 /** A stage's steps become operators, each with the code generated for it. */
+import { oncePer } from '../generate.js';
 import { Calc } from '../operators/calc.js';
 import { Closing } from '../operators/closing.js';
 import { Latest } from '../operators/latest.js';
@@ -13,6 +14,11 @@ import { Windows } from '../operators/windows.js';
 import type { Step } from '../plan/stages.js';
 import { generateAccumulators } from './accumulators.js';
 import { generateCalc } from './calc.js';
+
+const calcCode = oncePer(({ where, select }: Step & { kind: 'calc' }) =>
+  generateCalc(where, select),
+);
+const accumulatorCode = oncePer(generateAccumulators);
 
 /** `output` takes what the last step gives. */
 export function buildPipeline(
@@ -31,17 +37,17 @@ export function buildPipeline(
 function buildOperator(step: Step, context: OperatorContext, emit: Emit): Operator {
   switch (step.kind) {
     case 'calc':
-      return new Calc(generateCalc(step.where, step.select), context, emit);
+      return new Calc(calcCode(step), context, emit);
     case 'windows':
       return new Windows(new WindowGrid(step.window), context, emit);
     case 'latest':
       return new Latest(step, context, emit);
     case 'partial':
-      return new Partial(step.aggregation, generateAccumulators(step.aggregation), context, emit);
+      return new Partial(step.aggregation, accumulatorCode(step.aggregation), context, emit);
     case 'running':
-      return new Running(step.aggregation, generateAccumulators(step.aggregation), context, emit);
+      return new Running(step.aggregation, accumulatorCode(step.aggregation), context, emit);
     case 'closing':
-      return new Closing(step.aggregation, generateAccumulators(step.aggregation), context, emit);
+      return new Closing(step.aggregation, accumulatorCode(step.aggregation), context, emit);
     case 'sort':
       return new Sort(step.by, step.keep, context, emit);
     case 'limit':

@@ -1,5 +1,6 @@
 /** Records to rows and back: what holds for every format, and the one place that picks a format. */
 import { ValueError } from '../errors.js';
+import { oncePer } from '../generate.js';
 import { RECORD_BYTES_MAX } from '../limits.js';
 import type { RecordCursor } from '../log/cursor.js';
 import type { RecordSchema } from '../plan/relation.js';
@@ -7,6 +8,17 @@ import { ByteWriter } from '../values/bytes.js';
 import type { Row, Value } from '../values/value.js';
 import { jsonKeyReader, jsonValueReader, type RowReader } from './json/reader.js';
 import { jsonObjectWriter, type RowWriter, type WrittenField } from './json/writer.js';
+
+const valueReader = oncePer(jsonValueReader);
+
+const writers = oncePer(({ columns, format, key }: RecordSchema) => {
+  const field = (index: number): WrittenField => ({ ...columns[index], index });
+  const visible = columns.flatMap((column, index) => (column.hidden ? [] : index));
+  return {
+    key: key && jsonObjectWriter(key.map(field), format),
+    value: jsonObjectWriter(visible.map(field), format),
+  };
+});
 
 export class RecordDecoder {
   private readonly readValue: RowReader;
@@ -16,7 +28,7 @@ export class RecordDecoder {
 
   constructor(private readonly schema: RecordSchema) {
     const { columns, format, key = [] } = schema;
-    this.readValue = jsonValueReader(schema);
+    this.readValue = valueReader(schema);
     this.readKey = jsonKeyReader(
       key.map((index) => columns[index]),
       format,
@@ -79,11 +91,8 @@ export class RecordEncoder {
   private readonly writeKey?: RowWriter;
   private readonly writeValue: RowWriter;
 
-  constructor({ columns, format, key }: RecordSchema) {
-    const field = (index: number): WrittenField => ({ ...columns[index], index });
-    const visible = columns.flatMap((column, index) => (column.hidden ? [] : index));
-    this.writeKey = key && jsonObjectWriter(key.map(field), format);
-    this.writeValue = jsonObjectWriter(visible.map(field), format);
+  constructor(schema: RecordSchema) {
+    ({ key: this.writeKey, value: this.writeValue } = writers(schema));
   }
 
   key(row: readonly Value[]): ByteWriter | null {

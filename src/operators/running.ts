@@ -19,7 +19,7 @@ import {
   type Operator,
   type OperatorContext,
 } from './operator.js';
-import { forEachListed } from './partial.js';
+import { forEachListed } from './value-lists.js';
 
 /** A group that has had input since the last flush. */
 interface Touched {

@@ -16,7 +16,7 @@ import {
   trackedSlots,
 } from './accumulators.js';
 import { Merge, type MergeSource } from './merge.js';
-import { forEachListed } from './partial.js';
+import { forEachListed } from './value-lists.js';
 
 export class DistinctValue {
   constructor(

@@ -66,7 +66,7 @@ export class WorkerPool {
     const { module, env, execArgv = [] } = this.command;
     const child = fork(module, [], {
       env: { ...env, WEIR_WORKER_NAME: name },
-      execArgv: [...process.execArgv, ...execArgv],
+      execArgv: [...execArgv, ...process.execArgv],
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
     const worker = new PooledWorker(name, child);

@@ -9,7 +9,14 @@ import type { Log, Position } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
 import { Change } from '../operators/operator.js';
 import type { Pipeline } from '../operators/pipeline.js';
-import { readRow, readValue, writeRow, writeValue } from '../values/binary.js';
+import {
+  readRow,
+  readRowAfter,
+  readValue,
+  writeRow,
+  writeRowAfter,
+  writeValue,
+} from '../values/binary.js';
 import { ByteReader, ByteWriter } from '../values/bytes.js';
 import { type KeyColumn, RowKey } from '../values/key.js';
 import { partitionOf } from '../values/murmur2.js';
@@ -25,11 +32,12 @@ import { WriterMarks } from './writer-marks.js';
 const ROWS = 0;
 const MARK = 1;
 /** A record is cut at this size, so that its rows go through the operators as one small batch. */
-const RECORD_BYTES = 16_384;
+const RECORD_BYTES = 8192;
 
 export class ShuffleOutput implements Output {
   private readonly outboxes: readonly PartitionOutbox[];
   private readonly records: readonly ByteWriter[];
+  private readonly lastRows: Row[];
   private readonly rowKey: RowKey;
   private readonly key = new ByteWriter();
 
@@ -42,11 +50,12 @@ export class ShuffleOutput implements Output {
   ) {
     this.outboxes = outbox.toAll(shuffleTopic(deployment, stage + 1), deployment.tasks[stage + 1]);
     this.records = this.outboxes.map(() => new ByteWriter());
+    this.lastRows = this.outboxes.map(() => []);
     this.rowKey = new RowKey(by);
   }
 
   apply(changes: Change[]): void {
-    const { records, key } = this;
+    const { records, lastRows, key } = this;
     for (const change of changes) {
       this.rowKey.write(key.reset(), change.row);
       const target = partitionOf(key.bytes, key.length, records.length);
@@ -56,7 +65,8 @@ export class ShuffleOutput implements Output {
       writeValue(out, change.time);
       out.varint(change.partition + 1);
       out.varint(change.offset + 1);
-      writeRow(out, change.row);
+      writeRowAfter(out, change.row, lastRows[target]);
+      lastRows[target] = change.row;
       if (out.length >= RECORD_BYTES) this.send(target);
     }
   }
@@ -84,6 +94,7 @@ export class ShuffleOutput implements Output {
   private send(target: number): void {
     this.outboxes[target].add(this.now(), null, this.records[target]);
     this.records[target].reset();
+    this.lastRows[target] = [];
   }
 }
 
@@ -161,12 +172,13 @@ export class ShuffleInput implements Input {
       return true;
     }
     const changes: Change[] = [];
-    while (!input.done) {
+    for (let row: Row = []; !input.done;) {
       const weight = input.zigzag();
       const time = readValue(input) as number;
       const partition = input.varint() - 1;
       const offset = input.varint() - 1;
-      changes.push(new Change(readRow(input), weight, time, partition, offset));
+      row = readRowAfter(input, row);
+      changes.push(new Change(row, weight, time, partition, offset));
     }
     pipeline.apply(changes);
     return true;

@@ -12,6 +12,8 @@ const BIG = 6;
 const TEXT = 7;
 const BYTES = 8;
 const LIST = 9;
+/** Only in `writeRowAfter`. */
+const REPEAT = 10;
 /** Tags from here on are the small whole numbers themselves. */
 const SMALL = 16;
 
@@ -100,6 +102,32 @@ export function readValue(input: ByteReader): Value {
 export function readRow(input: ByteReader): Row {
   const row = new Array<Value>(input.varint());
   for (let i = 0; i < row.length; i++) row[i] = readValue(input);
+  return row;
+}
+
+/** Spends one byte on each value that the row before had in the same place, such as a window's end. */
+export function writeRowAfter(
+  out: ByteWriter,
+  row: readonly Value[],
+  previous: readonly Value[],
+): void {
+  out.varint(row.length);
+  for (let i = 0; i < row.length; i++) {
+    if (i < previous.length && row[i] === previous[i]) out.byte(REPEAT);
+    else writeValue(out, row[i]);
+  }
+}
+
+export function readRowAfter(input: ByteReader, previous: readonly Value[]): Row {
+  const row = new Array<Value>(input.varint());
+  for (let i = 0; i < row.length; i++) {
+    if (input.bytes[input.at] !== REPEAT) {
+      row[i] = readValue(input);
+    } else {
+      row[i] = previous[i];
+      input.at++;
+    }
+  }
   return row;
 }
 

@@ -21,13 +21,11 @@ const PLAIN_KINDS = [
 
 const scalarType = fc.oneof(
   { weight: 3, arbitrary: fc.constantFrom(...PLAIN_KINDS).map((kind) => ({ kind })) },
-  fc
-    .tuple(fc.integer({ min: 1, max: 38 }), fc.nat(38))
-    .map(([digits, scale]) => ({
-      kind: 'DECIMAL',
-      precision: digits,
-      scale: scale % (digits + 1),
-    })),
+  fc.tuple(fc.integer({ min: 1, max: 38 }), fc.nat(38)).map(([digits, scale]) => ({
+    kind: 'DECIMAL',
+    precision: digits,
+    scale: scale % (digits + 1),
+  })),
   fc.record({ kind: fc.constantFrom('TIME', 'TIMESTAMP', 'TIMESTAMP_LTZ'), precision }),
 ) as fc.Arbitrary<SqlType>;
 

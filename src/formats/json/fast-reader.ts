@@ -94,7 +94,9 @@ class ReaderGenerator {
         ${this.space}
         switch (field) {${cases.join('')}
           default:
-            at = ${program.constant(skip.skipValue)}(bytes, at, ${depth});
+            at = bytes[at] === ${skip.QUOTE}
+              ? ${program.constant(skip.skipString)}(bytes, at + 1)
+              : ${program.constant(skip.skipValue)}(bytes, at, ${depth});
             if (at === ${skip.FAILED}) return undefined;
         }`;
     return this.define(`

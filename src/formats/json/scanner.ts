@@ -35,8 +35,13 @@ export class Scanner {
   private digits(bytes: Buffer, at: number): number | undefined {
     const negative = bytes[at] === MINUS;
     const start = negative ? ++at : at;
-    let value = 0;
     let byte = bytes[at];
+    // Nine digits fit 32 bits, where arithmetic is quickest.
+    let head = 0;
+    for (const limit = at + 9; isDigit(byte) && at < limit; byte = bytes[++at]) {
+      head = (Math.imul(head, 10) + byte - ZERO) | 0;
+    }
+    let value = head;
     for (; isDigit(byte); byte = bytes[++at]) value = value * 10 + (byte - ZERO);
     const whole = at - start;
     if (whole === 0 || (whole > 1 && bytes[start] === ZERO)) return undefined;
