@@ -58,6 +58,8 @@ export const CACHE_BYTES = 64 * MIB;
 export const TASK_CACHE_BYTES_MIN = 1 * MIB;
 /** How far SQLite may lag the changelog, which is the tail that a crash replays. */
 export const CHECKPOINT_INTERVAL_MS = 5 * SECOND;
+/** Under a backlog most windows close within moments, and need never reach SQLite. */
+export const BACKLOG_CHECKPOINT_INTERVAL_MS = 30 * SECOND;
 
 // The log.
 

@@ -23,7 +23,8 @@ export async function load(topic: string, file: string, options: LoadOptions): P
   const spool = new Spool();
   try {
     const target = await Target.find(log, topic, options, !options.raw);
-    const relation = options.raw ? undefined : target.relation;
+    const relations = options.raw ? [] : target.typing;
+    const relation = relations.at(0);
     const columns = relation && visibleColumns(relation.columns);
     const rows = options.raw
       ? readRawLines(file)
@@ -31,7 +32,7 @@ export async function load(topic: string, file: string, options: LoadOptions): P
     const count = await fillSpool(spool, rows, {
       file,
       target,
-      relation,
+      relations,
       partition: options.partition,
     }).catch((error: unknown) => {
       throw error instanceof WeirError
@@ -55,7 +56,7 @@ export async function load(topic: string, file: string, options: LoadOptions): P
 interface Destination {
   readonly file: string;
   readonly target: Target;
-  readonly relation?: Relation;
+  readonly relations: readonly Relation[];
   readonly partition?: number;
 }
 
@@ -67,7 +68,7 @@ async function fillSpool(
 ): Promise<number> {
   const outbox = new Outbox(spool);
   const partitions = outbox.toAll(to.target.name, to.target.partitions);
-  const checkedKey = keyFinder(to.relation);
+  const checkedKey = keyFinder(to.relations);
   let count = 0;
   for await (const rows of batches) {
     const now = Date.now();
@@ -90,10 +91,18 @@ async function fillSpool(
   return count;
 }
 
-/** Checks a value against the relation's types on the way. */
-function keyFinder(relation: Relation | undefined): (value: Buffer) => Bytes | null {
-  if (!relation) return () => null;
-  const decoder = new RecordDecoder(relation);
-  const encoder = new RecordEncoder(relation);
-  return (value) => encoder.key(decoder.decodeValue(value));
+/** Checks on the way that a value fits one of the relations. */
+function keyFinder(relations: readonly Relation[]): (value: Buffer) => Bytes | null {
+  if (relations.length === 0) return () => null;
+  const decoder = new RecordDecoder(relations[0]);
+  const encoder = new RecordEncoder(relations[0]);
+  const others = relations.length > 1 ? keyFinder(relations.slice(1)) : undefined;
+  return (value) => {
+    try {
+      return encoder.key(decoder.decodeValue(value));
+    } catch (error) {
+      if (others && error instanceof ValueError) return others(value);
+      throw error;
+    }
+  };
 }

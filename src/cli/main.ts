@@ -103,4 +103,6 @@ command(
 
 weir.hook('preAction', (_, action) => refuseCluster(action.opts<CommonOptions>()));
 
-await runToExit(() => weir.parseAsync());
+// SQL that starts with a comment is not an option.
+const args = process.argv.map((arg) => (/^--(?:\s|[^=]*\n)/.test(arg) ? ` ${arg}` : arg));
+await runToExit(() => weir.parseAsync(args));

@@ -30,10 +30,11 @@ export async function readSqlFile(file: string): Promise<SqlText> {
   return { path: file, text: await readWholeText(file, SQL_FILE_BYTES_MAX) };
 }
 
+/** A single file is a project too. */
 export async function readProject(folder: string): Promise<Project> {
   let files: string[];
   try {
-    files = findSqlFiles(folder);
+    files = fs.statSync(folder).isFile() ? [folder] : findSqlFiles(folder);
   } catch (error) {
     if (codeOf(error) !== 'ENOENT' && codeOf(error) !== 'ENOTDIR')
       throw unreadableFile(folder, error);

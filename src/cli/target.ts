@@ -78,9 +78,10 @@ export class Target {
     return new Target(log, name, relations, existing, options);
   }
 
-  /** The relation that gives rows their types and key. A table does, if there is one. */
-  get relation(): Relation | undefined {
-    return this.relations.find(({ key }) => key) ?? this.relations.at(0);
+  /** Those that give rows their types and key: one with a key if there is any, and otherwise all. */
+  get typing(): readonly Relation[] {
+    const keyed = this.relations.find(({ key }) => key);
+    return keyed ? [keyed] : this.relations;
   }
 
   /** Creates the topic if it is missing. It cannot be compacted if some records have no key. */

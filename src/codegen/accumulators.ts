@@ -2,6 +2,7 @@ import { Program } from '../generate.js';
 import type { AccumulatorCode } from '../operators/accumulators.js';
 import type { AccumulatorSlot, Aggregation } from '../plan/stages.js';
 import { add, negate } from '../values/exact.js';
+import { addToFloatSum } from '../values/float-sum.js';
 import { valueKey } from '../values/key.js';
 import { isFloating, isPrimitive } from '../values/types.js';
 import { compareValues } from '../values/value.js';
@@ -17,6 +18,9 @@ export function generateAccumulators({ keys, slots }: Aggregation): AccumulatorC
 
   const adds = each((slot, target) => {
     if (slot.argument === undefined) return `${target} += weight;`;
+    if (slot.reversible) {
+      return `if ((value = row[${slot.argument}]) !== null) ${target} = ${program.constant(addToFloatSum)}(${target}, value, weight);`;
+    }
     const negated = `${program.constant(negate)}(value)`;
     const terms = {
       count: 'weight',
@@ -39,10 +43,11 @@ export function generateAccumulators({ keys, slots }: Aggregation): AccumulatorC
 
 function combine(
   program: Program,
-  { kind, type }: AccumulatorSlot,
+  { kind, type, reversible }: AccumulatorSlot,
   target: string,
   term: string,
 ): string {
+  if (reversible) return `${target} = ${program.constant(addToFloatSum)}(${target}, ${term}, 1);`;
   if (kind === 'count' || (kind === 'sum' && isFloating(type))) return `${target} += ${term};`;
   if (kind === 'sum') return `${target} = ${program.constant(add)}(${target}, ${term});`;
   const operator = kind === 'min' ? '<' : '>';

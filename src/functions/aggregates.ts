@@ -1,5 +1,6 @@
 /** Aggregates, each made from a few accumulators that can merge and retract. */
 import { divideRounded, rangeCheck, rescale } from '../values/exact.js';
+import { floatSumValue } from '../values/float-sum.js';
 import {
   asDecimal,
   BIGINT,
@@ -51,7 +52,7 @@ export const AGGREGATES: readonly AggregateFunction[] = [
       return type && (isInteger(type) ? BIGINT : DOUBLE);
     },
     finish(_, returns) {
-      const check = isFloating(returns) ? Number : rangeCheck(returns);
+      const check = isFloating(returns) ? floatSumValue : rangeCheck(returns);
       return (sum: Exact, count: number) => (count > 0 ? check(sum) : null);
     },
   },
@@ -67,7 +68,7 @@ export const AGGREGATES: readonly AggregateFunction[] = [
     },
     finish(argument, returns) {
       if (returns.kind !== 'DECIMAL') {
-        return (sum: Exact, count: number) => (count > 0 ? Number(sum) / count : null);
+        return (sum: Exact, count: number) => (count > 0 ? floatSumValue(sum) / count : null);
       }
       const check = rangeCheck(returns);
       const { scale } = asDecimal(argument);

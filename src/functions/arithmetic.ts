@@ -1,10 +1,10 @@
 import { ValueError } from '../errors.js';
+import { MILLIS_PER_DAY } from '../values/calendar.js';
 import * as exact from '../values/exact.js';
 import { toFloat } from '../values/numbers.js';
 import { checkTimestamp } from '../values/time.js';
 import {
   asDecimal,
-  type ClockType,
   commonType,
   type DecimalType,
   fitDecimal,
@@ -15,8 +15,9 @@ import {
   isNumeric,
   isTimestamp,
   type SqlType,
+  TIMESTAMP_MILLIS,
 } from '../values/types.js';
-import type { Exact } from '../values/value.js';
+import type { Exact, Value } from '../values/value.js';
 import {
   type Implementation,
   type ScalarFunction,
@@ -125,15 +126,24 @@ function implementNumbers(operation: Arithmetic, { params, returns }: Signature)
   return (a: Exact, b: Exact) => check(operate(a, b));
 }
 
-function resolveShift(time: SqlType, span: SqlType): SqlType | undefined {
+/** A DATE stays one if it is moved by whole days. */
+function resolveShift(
+  time: SqlType,
+  span: SqlType,
+  millis: Value | undefined,
+): SqlType | undefined {
   const type = span.kind === 'INTERVAL' ? timestamp(time) : undefined;
-  return type && isTimestamp(type)
-    ? { ...type, precision: Math.max(type.precision, 3) }
-    : undefined;
+  if (!type || !isTimestamp(type)) return undefined;
+  const byDays =
+    time.kind === 'DATE' && typeof millis === 'number' && millis % MILLIS_PER_DAY === 0;
+  return byDays ? time : { ...type, precision: Math.max(type.precision, 3) };
 }
 
-function shift({ precision }: ClockType, time: Exact, millis: Exact): Exact {
-  return checkTimestamp(exact.add(time, exact.rescale(millis, 3, precision)), precision);
+function shift(type: SqlType, time: Exact, millis: Exact): Exact {
+  if (!isTimestamp(type)) {
+    return Number(shift(TIMESTAMP_MILLIS, Number(time) * MILLIS_PER_DAY, millis)) / MILLIS_PER_DAY;
+  }
+  return checkTimestamp(exact.add(time, exact.rescale(millis, 3, type.precision)), type.precision);
 }
 
 function resolveSign(args: readonly SqlType[]): Signature | undefined {
@@ -154,9 +164,11 @@ export const ARITHMETIC: readonly ScalarFunction[] = [
     usage: 'number + number, timestamp + interval',
     summary: 'Adds.',
     example: ["TIMESTAMP '2025-03-09 23:30:00' + INTERVAL '1' HOUR", '"2025-03-10 00:30:00"'],
-    resolve(args) {
+    resolve(args, constants) {
       if (args.length === 1) return resolveSign(args);
-      const time = resolveShift(args[0], args[1]) ?? resolveShift(args[1], args[0]);
+      const time =
+        resolveShift(args[0], args[1], constants[1]) ??
+        resolveShift(args[1], args[0], constants[0]);
       if (!time) return resolveNumbers(PLUS, args);
       return {
         params: args.map((type) => (type.kind === 'INTERVAL' ? type : time)),
@@ -166,7 +178,7 @@ export const ARITHMETIC: readonly ScalarFunction[] = [
     implement(signature) {
       const { params, returns } = signature;
       if (params.length === 1) return (value: Exact) => value;
-      if (!isTimestamp(returns)) return implementNumbers(PLUS, signature);
+      if (isNumeric(returns)) return implementNumbers(PLUS, signature);
       if (params[0].kind === 'INTERVAL')
         return (span: Exact, at: Exact) => shift(returns, at, span);
       return (at: Exact, span: Exact) => shift(returns, at, span);
@@ -177,14 +189,14 @@ export const ARITHMETIC: readonly ScalarFunction[] = [
     usage: 'number - number, -number, timestamp - interval',
     summary: 'Subtracts or negates.',
     example: ['0.30 - 0.1', '0.20'],
-    resolve(args) {
+    resolve(args, constants) {
       if (args.length === 1) return resolveSign(args);
-      const time = resolveShift(args[0], args[1]);
+      const time = resolveShift(args[0], args[1], constants[1]);
       return time ? { params: [time, INTERVAL], returns: time } : resolveNumbers(MINUS, args);
     },
     implement(signature) {
       const { params, returns } = signature;
-      if (isTimestamp(returns))
+      if (params.at(1)?.kind === 'INTERVAL')
         return (at: Exact, by: Exact) => shift(returns, at, exact.negate(by));
       if (params.length === 2) return implementNumbers(MINUS, signature);
       if (!isInteger(returns)) return exact.negate;

@@ -3,6 +3,7 @@ import type { AccumulatorSlot } from '../plan/stages.js';
 import { readValue, writeValue } from '../values/binary.js';
 import type { ByteReader, ByteWriter } from '../values/bytes.js';
 import { add, multiply } from '../values/exact.js';
+import { addToFloatSum } from '../values/float-sum.js';
 import { isFloating } from '../values/types.js';
 import type { Exact, Row, Value } from '../values/value.js';
 
@@ -36,11 +37,12 @@ export function emptyGroup(slots: readonly AccumulatorSlot[]): Row {
 /** A value has entered (1) or left (-1) the set that a DISTINCT count or sum is over. */
 export function addDistinct(
   group: Row,
-  { kind, type, index }: TrackedSlot,
+  { kind, type, reversible, index }: TrackedSlot,
   value: Value,
   weight: number,
 ): void {
   if (kind === 'count') group[index] = (group[index] as number) + weight;
+  else if (reversible) group[index] = addToFloatSum(group[index], value, weight);
   else if (isFloating(type)) group[index] = (group[index] as number) + (value as number) * weight;
   else group[index] = add(group[index] as Exact, multiply(value as Exact, weight));
 }

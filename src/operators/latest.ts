@@ -2,22 +2,31 @@ import { STEP_ENTRIES } from '../limits.js';
 import type { LatestStep } from '../plan/stages.js';
 import { type Codec, ROW_CODEC, type StateTable } from '../state/table.js';
 import { integerKey, type Key, RowKey } from '../values/key.js';
-import type { Row } from '../values/value.js';
+import { compareValues, type Row } from '../values/value.js';
 import { Drain } from './drain.js';
 import { Batcher, Change, type Emit, type Operator, type OperatorContext } from './operator.js';
 
 /** The last word of one partition on a key. A null row is a deletion. */
-type Version = readonly [partition: number, time: number, offset: number, row: Row | null];
+type Version = readonly [
+  partition: number,
+  writtenAt: number,
+  time: number,
+  offset: number,
+  row: Row | null,
+];
 
-/** Between partitions the later time wins, so the order in which they are read does not matter. */
-function winnerOf(versions: readonly Version[]): Version {
-  return versions.reduce((best, version) => {
-    const isLater = version[1] === best[1] ? version[0] > best[0] : version[1] > best[1];
-    return isLater ? version : best;
-  });
+/** The later record wins, so the order in which partitions are read does not matter. */
+function rankOf([partition, writtenAt, time, , row]: Version): Row {
+  return [writtenAt, row === null, time, partition];
 }
 
-function changeOf([partition, time, offset, row]: Version, weight: number): Change | undefined {
+function winnerOf(versions: readonly Version[]): Version {
+  return versions.reduce((best, each) =>
+    compareValues(rankOf(each), rankOf(best)) > 0 ? each : best,
+  );
+}
+
+function changeOf([partition, , time, offset, row]: Version, weight: number): Change | undefined {
   return row ? new Change(row, weight, time, partition, offset) : undefined;
 }
 
@@ -54,15 +63,22 @@ export class Latest implements Operator {
     for (const { row, weight, time, partition, offset } of changes) {
       const key = this.rowKey.of(row);
       const before = this.versions.get(key);
-      const version: Version = [partition, time, offset, weight > 0 ? row : null];
+      const writtenAt = row[row.length - 1] as number;
+      const version: Version = [
+        partition,
+        writtenAt,
+        time,
+        offset,
+        weight > 0 ? row.slice(0, -1) : null,
+      ];
       const after = [...(before ?? []).filter((other) => other[0] !== partition), version];
       const loser = before && winnerOf(before);
       const winner = winnerOf(after);
 
-      if (winner[3] !== null || this.remembersDeletions) this.versions.put(key, after);
+      if (winner[4] !== null || this.remembersDeletions) this.versions.put(key, after);
       else if (before) this.versions.delete(key);
       if (this.drain || winner === loser) continue;
-      if (winner[3] === null && this.remembersDeletions)
+      if (winner[4] === null && this.remembersDeletions)
         this.deletions.put(timeKey(winner[1]) + key, [key]);
 
       const retraction = loser && changeOf(loser, -1);
@@ -80,7 +96,7 @@ export class Latest implements Operator {
       this.deletions.delete(deletion);
       const versions = this.versions.get(key as Key);
       const winner = versions && winnerOf(versions);
-      if (winner?.[3] !== null || winner[1] >= watermark) continue;
+      if (winner?.[4] !== null || winner[1] >= watermark) continue;
       this.versions.delete(key as Key);
       this.context.purged(1);
     }

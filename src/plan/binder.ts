@@ -147,7 +147,12 @@ export class Binder {
       const args = unify(this.bindAll(node.args), span, `the values of ${name}`);
       return { kind: 'coalesce', args, type: args[0].type };
     }
-    return callFunction(name, this.bindAll(node.args), span);
+    const args = this.bindAll(node.args);
+    const result = callFunction(name, args, span);
+    // It compares in the wider type, but gives its first argument.
+    return name === 'NULLIF' && args[0].type.kind !== 'NULL'
+      ? coerce(result, args[0].type, span)
+      : result;
   }
 
   private branches({ branches, otherwise, span }: Node<'case'>): Expr {
@@ -167,8 +172,9 @@ export class Binder {
     if (!castFunction(expr.type, type) || expr.type.kind === 'INTERVAL') {
       throw new SqlError(span, `${formatType(expr.type)} cannot be cast to ${formatType(type)}`);
     }
-    if (orNull && !sameType(expr.type, type)) return { kind: 'cast', orNull, args: [expr], type };
-    return coerce(expr, type, span);
+    if (sameType(expr.type, type) || (expr.kind === 'literal' && !orNull))
+      return coerce(expr, type, span);
+    return { kind: 'cast', orNull, args: [expr], type };
   }
 
   private struct({ fields: given }: Node<'struct'>): Expr {

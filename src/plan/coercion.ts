@@ -23,7 +23,7 @@ export function coerce(expr: Expr, type: SqlType, span: Span): Expr {
     const value = literalValue(expr);
     return literal(value === null ? null : atSpan(span, () => cast(value)), type);
   }
-  return { kind: 'cast', orNull: false, args: [expr], type };
+  return { kind: 'cast', orNull: false, implicit: true, args: [expr], type };
 }
 
 /** Whether a cast only renames the type, and so needs no code and no mention. */

@@ -1,8 +1,10 @@
 /** Cuts a logical plan into stages wherever rows must be regrouped by key. */
 import assert from 'node:assert';
+import { WINDOWS_PER_ROW_MAX } from '../limits.js';
+import { type Span, SqlError } from '../sql/diagnostics.js';
 import type { KeyColumn } from '../values/key.js';
 import { foldName } from '../values/names.js';
-import { TIMESTAMP_MILLIS } from '../values/types.js';
+import { isFloating, TIMESTAMP_MILLIS } from '../values/types.js';
 import { columnExpr, columnsIn, type Expr, formatExpr, identityOf } from './expression.js';
 import { type Aggregate, type Plan, type Scan, scanOf, type WindowSpec } from './logical.js';
 import { columnsUsed, prune } from './prune.js';
@@ -36,6 +38,16 @@ export function stepsOfSnapshot(plan: Plan): SnapshotSteps {
     : { source: undefined, pruned: plan, columns: [] };
   const stages = new Cutter(source, true).stagesOf(pruned);
   return { source, columns, steps: stages.flatMap((stage) => stage.steps) };
+}
+
+export function checkFanOut(steps: readonly Step[], span: Span): void {
+  const step = steps.find((each) => each.kind === 'windows');
+  if (!step || step.window.sizeMs / step.window.advanceMs <= WINDOWS_PER_ROW_MAX) return;
+  throw new SqlError(
+    span,
+    `this query would repeat each row for more than ${WINDOWS_PER_ROW_MAX} windows`,
+    'Group by window_start and window_end, and keep them out of WHERE and out of aggregates.',
+  );
 }
 
 function hasWindow(plan: Plan): boolean {
@@ -195,7 +207,17 @@ class Cutter {
     const slots = accumulators.map(({ kind, distinct, argument, name }, id): AccumulatorSlot => {
       const tracksValues = distinct || (this.retracts && (kind === 'min' || kind === 'max'));
       const column = id === 0 ? undefined : columnOf(argument);
-      return { id, kind, distinct, tracksValues, argument: column, type: argument.type, name };
+      const reversible = this.retracts && kind === 'sum' && isFloating(argument.type);
+      return {
+        id,
+        kind,
+        distinct,
+        tracksValues,
+        reversible,
+        argument: column,
+        type: argument.type,
+        name,
+      };
     });
 
     if (!window || this.needsBounds(select)) this.addWindows();

@@ -1,9 +1,8 @@
 /** CREATE ... AS SELECT: a relation, and the plan of the processor that writes it. */
-import { WINDOWS_PER_ROW_MAX } from '../limits.js';
 import type { Derive } from '../sql/ast.js';
 import { describeAt, type Span, SqlError } from '../sql/diagnostics.js';
 import { containsType } from '../values/types.js';
-import { cutIntoStages } from './cut.js';
+import { checkFanOut, cutIntoStages } from './cut.js';
 import { commonParts, propertiesOf } from './declare.js';
 import { formatExpr } from './expression.js';
 import { type Scan, scanOf } from './logical.js';
@@ -40,7 +39,7 @@ export function planProcessor(statement: Derive, relations: Relations): PlannedP
   const projection = new Projection(query.outputs);
   const sink = sinkOf(statement, query, projection, scan);
   const plan = { name: name.text, sink, ...cutIntoStages(projection.over(query.input)) };
-  checkFanOut(plan, select.from.window?.span ?? fromSpan);
+  checkFanOut(plan.stages[0].steps, select.from.window?.span ?? fromSpan);
   const warnings: string[] = [];
   if (plan.source.usesTime && scan.relation.written && !plan.source.inheritsWatermarks) {
     const warning =
@@ -69,16 +68,6 @@ function checkSource({ relation }: Scan, windowed: boolean, span: Span): void {
   }
 }
 
-function checkFanOut({ stages }: ProcessorPlan, span: Span): void {
-  const step = stages[0].steps.find((each) => each.kind === 'windows');
-  if (!step || step.window.sizeMs / step.window.advanceMs <= WINDOWS_PER_ROW_MAX) return;
-  throw new SqlError(
-    span,
-    `this query would repeat each row for more than ${WINDOWS_PER_ROW_MAX} windows`,
-    'Group by window_start and window_end, and keep them out of WHERE and out of aggregates.',
-  );
-}
-
 function sinkOf(
   statement: Derive,
   query: BoundSelect,
@@ -88,6 +77,7 @@ function sinkOf(
   const key = keyOf(statement, query, projection);
   const columns = columnsOf(projection);
   const common = commonParts(statement, columns.slice(0, projection.visibleCount));
+  checkFormat(statement, common, columns);
   const sameUnit = common.format.epochPrecision === scan.relation.format.epochPrecision;
   const eventTimeColumn =
     query.eventTime && sameUnit ? projection.find(query.eventTime) : undefined;
@@ -106,6 +96,24 @@ function sinkOf(
     processor: common.name,
     written: { watermarked: !restamped && !shared, futureChecked, eventTimeColumn },
   };
+}
+
+/** What is written must read back as it was, or keys and event times would change on the way. */
+function checkFormat(
+  statement: Derive,
+  { format, timeColumn }: Pick<Relation, 'format' | 'timeColumn'>,
+  columns: readonly Column[],
+): void {
+  const properties = propertiesOf(statement);
+  if (format.timestamps !== 'sql' && format.timestamps !== 'iso8601') {
+    properties.refuse(
+      'timestamp.format',
+      'can only be sql or iso8601 for a result; for other text select DATE_FORMAT(...)',
+    );
+  }
+  if (timeColumn === undefined || columns[timeColumn].type.kind !== 'BIGINT') {
+    properties.refuse('timestamp.unit', "applies to a result only if its 'timestamp' is a BIGINT");
+  }
 }
 
 function keyOf(

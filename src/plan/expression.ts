@@ -21,7 +21,7 @@ export interface LiteralExpr {
 
 export type Operation = { readonly args: readonly Expr[]; readonly type: SqlType } & (
   | { readonly kind: 'call'; readonly name: string }
-  | { readonly kind: 'cast'; readonly orNull: boolean }
+  | { readonly kind: 'cast'; readonly orNull: boolean; readonly implicit?: boolean }
   | { readonly kind: 'field'; readonly index: number }
   /** These evaluate an argument only if the ones before it have not settled the result. */
   | { readonly kind: 'and' | 'or' | 'coalesce' }
@@ -103,6 +103,7 @@ export function formatExpr(expr: Expr): string {
         ? `${operands[0]} ${expr.name}`
         : `${expr.name} ${operands[0]}`;
     case 'cast':
+      if (expr.implicit) return operands[0];
       return `${expr.orNull ? 'TRY_CAST' : 'CAST'}(${args[0]} AS ${formatType(expr.type)})`;
     case 'field': {
       const { type } = expr.args[0];
@@ -120,7 +121,7 @@ export function formatExpr(expr: Expr): string {
     case 'in':
       return `${operands[0]} IN (${args.slice(1).join(', ')})`;
     case 'finish':
-      return expr.name === 'AVG' ? args.join(' / ') : args[0];
+      return args[0].replace(/^\w+/, expr.name);
     case 'coalesce':
     case 'struct':
       return `${expr.kind.toUpperCase()}(${args.join(', ')})`;

@@ -93,9 +93,17 @@ export function cleanupFor(relations: readonly Relation[]): {
   const retentions = relations.flatMap(({ retention }) =>
     retention?.clock === 'wall' ? retention.millis : [],
   );
+  const keys = new Set(
+    relations.map(({ key = [], columns }) =>
+      key
+        .map((index) => columns[index].name.toLowerCase())
+        .sort()
+        .join(),
+    ),
+  );
   return {
     compact:
-      relations.length > 0 && relations.every(({ kind, changing }) => kind === 'table' || changing),
+      keys.size === 1 && relations.every(({ kind, changing }) => kind === 'table' || changing),
     retentionMs: retentions.length > 0 ? Math.max(...retentions) : undefined,
   };
 }

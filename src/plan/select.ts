@@ -93,15 +93,7 @@ function bindGrouped(select: Select, from: FromClause, rows: Plan): BoundSelect 
   };
   const outputs = bindItems(select.items, from, scope);
   const { partitionBy, orderBy } = bindLateClauses(select, outputs, scope);
-  const havingScope: Scope = {
-    ...scope,
-    column(name) {
-      const column = from.find(name);
-      if (column && grouping.isKey(column)) return column;
-      return outputNamed(name, outputs)?.expr ?? from.require(name);
-    },
-  };
-  const having = select.having && new Binder(havingScope).condition(select.having);
+  const having = select.having && bindHaving(select.having, scope, grouping, from, outputs);
 
   const onGroups = (output: Output): Output => ({
     ...output,
@@ -120,6 +112,33 @@ function bindGrouped(select: Select, from: FromClause, rows: Plan): BoundSelect 
     partitionBy: partitionBy.map(onGroups),
     orderBy: orderBy.map(onGroups),
   };
+}
+
+/** A name is the source's column if the groups have that, and otherwise a selected column. */
+function bindHaving(
+  node: Expression,
+  scope: Scope,
+  grouping: Grouping,
+  from: FromClause,
+  outputs: readonly Output[],
+): Expr {
+  const bind = (takesSource: (column: Expr) => boolean): Expr => {
+    const column = (name: Name): Expr => {
+      const found = from.find(name);
+      return found && takesSource(found)
+        ? found
+        : (outputNamed(name, outputs)?.expr ?? from.require(name));
+    };
+    return new Binder({ ...scope, column }).condition(node);
+  };
+  try {
+    const condition = bind(() => true);
+    grouping.onGroups(condition, node.span);
+    return condition;
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    return bind((column) => grouping.isKey(column));
+  }
 }
 
 /** An entry may also be the position or the alias of a selected expression. */
@@ -158,7 +177,7 @@ function bindItems(items: readonly SelectItem[], from: FromClause, scope: Scope)
     const expr = binder.bind(expression);
     return [
       {
-        name: alias?.text ?? defaultName(expression, expr),
+        name: alias?.text ?? defaultName(expr),
         expr,
         span: (alias ?? expression).span,
       },
@@ -187,12 +206,9 @@ function expandStar(
 }
 
 /** A column or field keeps the name that it was declared with. Anything else is named by its SQL. */
-function defaultName(node: Expression, expr: Expr): string {
+function defaultName(expr: Expr): string {
   if (expr.kind === 'field' && expr.args[0].type.kind === 'STRUCT') {
     return expr.args[0].type.fields[expr.index].name;
-  }
-  if (node.kind === 'call' && expr.kind === 'finish') {
-    return formatExpr(expr.args[0]).replace(/^\w+/, node.name);
   }
   return formatExpr(expr);
 }
@@ -223,7 +239,7 @@ function bindLateClauses(
     const selected = node.kind === 'column' ? outputNamed(node.name, outputs) : undefined;
     if (selected) return selected;
     const expr = binder.bind(node);
-    return { name: defaultName(node, expr), expr, span: node.span };
+    return { name: defaultName(expr), expr, span: node.span };
   };
   return {
     partitionBy: select.partitionBy.map(bind),

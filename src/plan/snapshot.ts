@@ -3,6 +3,7 @@ import type { Select } from '../sql/ast.js';
 import { SqlError } from '../sql/diagnostics.js';
 import type { KeyColumn } from '../values/key.js';
 import type { Field } from '../values/types.js';
+import { checkFanOut, stepsOfSnapshot } from './cut.js';
 import { type Plan, scanOf } from './logical.js';
 import { Projection } from './projection.js';
 import { Properties, type PropertyKey } from './properties.js';
@@ -57,6 +58,7 @@ export function planSnapshot(select: Select, relations: Relations): SnapshotPlan
     }
     plan = { kind: 'limit', input: plan, skip, count };
   }
+  if (select.from?.window) checkFanOut(stepsOfSnapshot(plan).steps, select.from.window.span);
   return { plan, columns: query.outputs.map(({ name, expr }) => ({ name, type: expr.type })) };
 }
 

@@ -13,7 +13,10 @@ import type { RecordSchema, Relation, SourceSettings } from './relation.js';
 export interface SourceRead extends Required<SourceSettings> {
   readonly relation: string;
   readonly topic: string;
-  /** With a key, records are upserts: weight 1 sets the key's row and -1 deletes it. */
+  /**
+   * With a key, records are upserts: weight 1 sets the key's row and -1 deletes it. Each row then ends
+   * with its record's timestamp.
+   */
   readonly schema: RecordSchema;
   /** Without it, event time is the record's timestamp. */
   readonly timeColumn?: number;
@@ -29,6 +32,8 @@ export interface AccumulatorSlot {
   readonly distinct: boolean;
   /** Its values are kept one by one: to tell new from seen, or to find the next MIN or MAX. */
   readonly tracksValues: boolean;
+  /** It sums doubles that may be retracted, and so keeps more than their sum. */
+  readonly reversible: boolean;
   /** The input column that it takes, or undefined if it counts rows. */
   readonly argument?: number;
   readonly type: SqlType;

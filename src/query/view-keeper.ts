@@ -69,13 +69,13 @@ export class ViewKeeper {
     if (deployment.plan.sink.retention?.clock === 'event') await this.trim(view);
   }
 
-  /** The log's own retention goes by the wall clock. Nothing is taken from under a processor. */
+  /** The log's own retention goes by the wall clock. Nothing is taken from under a running processor. */
   private async trim(view: View): Promise<void> {
     const { log, catalog } = this.context;
     const { topic } = view.deployment.plan.sink;
     const cutoff = view.cutoff(Date.now());
     if (cutoff === -Infinity) return;
-    const readers = catalog.deployments.filter(({ plan }) => plan.source.topic === topic);
+    const readers = catalog.active.filter(({ plan }) => plan.source.topic === topic);
     for (const [partition, { start }] of (await log.bounds(topic)).entries()) {
       const offset = Math.min(
         await log.offsetAt({ topic, partition }, cutoff),

@@ -42,6 +42,8 @@ export class CachedTable<V> implements StateTable<V> {
   private readonly newKeys = new SortedKeys();
   private dirty: Entry<V>[] = [];
   private unsaved: Entry<V>[] = [];
+  /** How many entries of `unsaved` have been deleted since, and are no longer unsaved. */
+  private staleInUnsaved = 0;
   private readonly encoded = new ByteWriter();
   /** The file has no higher key. Keys mostly rise, so most misses need no query. */
   private highestInFile: Key | undefined;
@@ -163,19 +165,29 @@ export class CachedTable<V> implements StateTable<V> {
         log(this.prefix + key, null);
       }
       entry.logged = value !== undefined;
-      if (value === undefined && !entry.inFile && !entry.unsaved) this.drop(entry);
-      else if (!entry.unsaved) {
+      if (value === undefined && !entry.inFile) {
+        // The file never had it, and now never needs to hear of it.
+        if (entry.unsaved) this.staleInUnsaved++;
+        entry.unsaved = false;
+        this.drop(entry);
+      } else if (!entry.unsaved) {
         entry.unsaved = true;
         this.unsaved.push(entry);
       }
     }
     this.dirty = [];
+    if (2 * this.staleInUnsaved > this.unsaved.length) this.tidyUnsaved();
+  }
+
+  private tidyUnsaved(): void {
+    this.unsaved = this.unsaved.filter((entry) => entry.unsaved);
+    this.staleInUnsaved = 0;
   }
 
   /** Gives what the file lacks, in key order. Every change must be committed by then. */
   saveChanges(write: WriteEntry): void {
-    const needed = this.unsaved.filter((entry) => entry.value !== undefined || entry.inFile);
-    for (const { key, value } of needed.sort((a, b) => (a.key < b.key ? -1 : 1))) {
+    this.tidyUnsaved();
+    for (const { key, value } of this.unsaved.sort((a, b) => (a.key < b.key ? -1 : 1))) {
       write(
         Buffer.from(this.prefix + key, 'latin1'),
         value === undefined ? null : this.encode(value).view(),

@@ -51,7 +51,9 @@ export function planChanges(
   const refused = new Map<string, string>();
   for (const planned of project.processors) {
     const { name } = planned.plan;
-    const deployed = catalog.deployment(name);
+    const isPredecessor = (other: Deployment): boolean =>
+      !defined.has(foldName(other.name)) && replacesRows(other, planned.plan);
+    const deployed = catalog.deployment(name) ?? catalog.deployments.find(isPredecessor);
     if (!deployed) {
       changes.push({ kind: 'create', planned });
       continue;
@@ -64,12 +66,15 @@ export function planChanges(
     changes.push({ kind: asked || reason ? 'rebuild' : 'keep', planned, deployed });
   }
   if (refused.size > 0) throw refusal(refused);
-  const removed = catalog.active.filter(({ name }) => !defined.has(foldName(name)));
+  const handled = new Set(changes.map((change) => 'deployed' in change && change.deployed));
+  const removed = catalog.active.filter((deployed) => !handled.has(deployed));
   return [...changes, ...removed.map((deployed) => ({ kind: 'stop', deployed }) as const)];
 }
 
 /** The deployed statement is planned again, so that a better planner is not taken for a change. */
 function differenceFrom(deployed: Deployment, plan: ProcessorPlan): string | undefined {
+  if (foldName(deployed.name) !== foldName(plan.name))
+    return `its topic holds the rows of ${deployed.name}`;
   let old = deployed.plan;
   try {
     const [statement] = parse({ path: deployed.name, text: deployed.sql });

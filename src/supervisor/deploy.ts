@@ -23,7 +23,7 @@ export async function deploy(
 ): Promise<void> {
   const { catalog } = writer;
   const changes = planChanges(project, catalog, rebuild);
-  const partitions = await prepareTopics(log, catalog, project);
+  const partitions = await prepareTopics(log, catalog, project, logger);
 
   for (const change of changes) {
     if (change.kind === 'rebuild' || change.kind === 'stop') await fence(log, change.deployed);
@@ -41,7 +41,17 @@ export async function deploy(
   const changed = [...deployments.values()].filter(
     (each) => !sameData(each, catalog.deployment(each.name)),
   );
-  await writer.commit([...changed.map(entryOf), ...relationChanges(catalog, project)]);
+  const succeeded = rebuilt
+    .map(({ deployed }) => deployed.name)
+    .filter((name) => !deployments.has(foldName(name)));
+  await writer.commit([
+    ...succeeded.flatMap((name): CatalogChange[] => [
+      { kind: 'processor', name },
+      { kind: 'relation', name },
+    ]),
+    ...changed.map(entryOf),
+    ...relationChanges(catalog, project),
+  ]);
 }
 
 export async function fence(log: Log, deployment: Deployment): Promise<void> {
@@ -71,6 +81,7 @@ async function prepareTopics(
   log: Log,
   catalog: Catalog,
   project: Project,
+  logger: Logger,
 ): Promise<Map<string, number>> {
   await log.ensureTopic({ name: REJECTS_TOPIC, partitions: 1, compact: false });
   const partitions = new Map<string, number>();
@@ -85,6 +96,7 @@ async function prepareTopics(
         on(project.relations),
         on(catalog.relations),
         defaultPartitions,
+        logger,
       ));
     partitions.set(name, count);
     return count;
@@ -102,6 +114,7 @@ async function prepareTopic(
   relations: readonly Relation[],
   deployed: readonly Relation[],
   defaultPartitions: number,
+  logger: Logger,
 ): Promise<number> {
   const topic = await ensureUserTopic(log, name, relations, defaultPartitions);
   const [wanted, before] = [relations, deployed].map(cleanupFor);
@@ -116,6 +129,12 @@ async function prepareTopic(
     throw new WeirError(
       `${appender.name} appends rows, but its topic ${name} is compacted and would lose some.`,
       "Give it a 'topic' of its own.",
+    );
+  }
+  if (compact && !wanted.compact) {
+    logger.warn(
+      { topic: name },
+      'the topic is compacted, so a stream or a table with another key on it will lose older rows',
     );
   }
   if (compact !== topic.compact || retentionMs !== topic.retentionMs)
@@ -199,6 +218,9 @@ function describe(
     plan.sink.kind === 'stream' &&
     change.deployed.plan.sink.topic === plan.sink.topic
   ) {
-    logger.warn({ processor }, 'a stream keeps its rows, so the rebuild appends to it again');
+    logger.warn(
+      { processor },
+      "a stream keeps its rows, so the rebuild appends to it again and its readers see both; for a clean start give it a new 'topic'",
+    );
   }
 }

@@ -130,7 +130,8 @@ export class Sink implements Output {
     const clock = retention.clock === 'wall' ? this.context.now() : this.watermark;
     if (time !== NO_TIME && time < clock - retention.millis) this.context.counts.expiredOnArrival++;
     // A row with no time is kept as if it came now.
-    return toTimestamp(time === NO_TIME ? clock : time);
+    if (time !== NO_TIME) return toTimestamp(time);
+    return toTimestamp(clock === NO_TIME ? this.context.now() : clock);
   }
 
   private add(timestamp: number, key: Bytes | null, value: Bytes | null): void {

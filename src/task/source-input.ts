@@ -16,13 +16,7 @@ import { SourceRows, UnreadableRecordError } from './source-rows.js';
 import type { TaskEnvironment, TaskSpec } from './spec.js';
 import { ProgressFollower } from './writer-marks.js';
 
-type Saved = [
-  offset: number,
-  watermark: number,
-  highestTime: number,
-  horizon: number,
-  writers: Row,
-];
+type Saved = [offset: number, watermark: number, horizon: number, writers: Row];
 
 export class SourceInput implements Input {
   readonly feed: Feed;
@@ -52,16 +46,13 @@ export class SourceInput implements Input {
     const { log, catalog } = environment;
     const { source, stages } = deployment.plan;
     const { partition } = spec;
-    const initial: Saved = [deployment.startOffsets[partition], NO_TIME, NO_TIME, NO_TIME, []];
-    const [offset, watermark, highestTime, horizon, writers] =
-      (saved as Saved | undefined) ?? initial;
+    const initial: Saved = [deployment.startOffsets[partition], NO_TIME, NO_TIME, []];
+    const [offset, watermark, horizon, writers] = (saved as Saved | undefined) ?? initial;
     const gapHint = `Start it again from what is left with --rebuild ${deployment.name}.`;
     this.source = source;
     this.feed = new Feed(log, { topic: source.topic, partition }, offset, gapHint);
-    this.rows = Object.assign(new SourceRows(source, partition, counts, reject), {
-      watermark,
-      highestTime,
-    });
+    this.rows = new SourceRows(source, partition, counts, reject);
+    this.rows.watermark = watermark;
     this.peers = new Peers(log, deployment, partition);
     this.writers = catalog
       .writersOf(source.topic)
@@ -202,7 +193,7 @@ export class SourceInput implements Input {
     );
     this.urgent = false;
     const writers = this.writers.map((writer) => writer.save());
-    return [this.feed.offset, watermark, this.rows.highestTime, horizon, writers] satisfies Saved;
+    return [this.feed.offset, watermark, horizon, writers] satisfies Saved;
   }
 
   async release(): Promise<void> {

@@ -39,7 +39,6 @@ export function plausibleTime(time: number): number {
 /** Turns one partition's records into rows, gives them their time, and keeps its watermark. */
 export class SourceRows {
   watermark = NO_TIME;
-  highestTime = NO_TIME;
   private readonly decoder: RecordDecoder;
   private readonly timeOf?: (row: Row) => number;
   private readonly latencyMs: number;
@@ -99,16 +98,14 @@ export class SourceRows {
   private stamp(row: Row, record: RecordCursor, latest: number): Change | undefined {
     const { partition, watermark } = this;
     const deletes = record.valueStart < 0;
-    let time: number;
-    if (!this.timeOf) time = record.timestamp === NO_TIMESTAMP ? NO_TIME : record.timestamp;
-    // A tombstone has no time column, and comes after everything that its partition has had.
-    else time = deletes ? this.highestTime : this.timeOf(row);
+    const stamp = record.timestamp === NO_TIMESTAMP ? NO_TIME : record.timestamp;
+    if (this.source.schema.key) row.push(stamp);
+    // A tombstone has no time column, and what its record says is of another clock.
+    if (deletes && this.timeOf) return new Change(row, -1, stamp, partition, record.offset);
 
+    let time = this.timeOf ? this.timeOf(row) : stamp;
     if (time >= EARLIEST_TIME && time <= latest) {
-      if (time > this.highestTime) {
-        this.highestTime = time;
-        if (time - this.latencyMs > watermark) this.watermark = time - this.latencyMs;
-      }
+      if (time - this.latencyMs > watermark) this.watermark = time - this.latencyMs;
     } else if (this.source.usesTime) {
       this.setAside(record, time > latest ? 'future' : 'untimed', this.describeTime(time));
       return undefined;

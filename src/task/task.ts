@@ -3,6 +3,7 @@ import path from 'node:path';
 import { changelogTopic, type Deployment, stateFileName, writerId } from '../catalog/deployment.js';
 import { buildPipeline } from '../codegen/pipeline.js';
 import {
+  BACKLOG_CHECKPOINT_INTERVAL_MS,
   BACKLOG_COMMIT_INTERVAL_MS,
   CHECKPOINT_INTERVAL_MS,
   COMMIT_INTERVAL_MS,
@@ -192,7 +193,11 @@ export class Task {
   }
 
   private get saveDueAt(): number {
-    return this.unsaved ? this.savedAt + CHECKPOINT_INTERVAL_MS : Infinity;
+    if (!this.unsaved) return Infinity;
+    return (
+      this.savedAt +
+      (this.input.hasBacklog ? BACKLOG_CHECKPOINT_INTERVAL_MS : CHECKPOINT_INTERVAL_MS)
+    );
   }
 
   private async writeRejects(): Promise<void> {

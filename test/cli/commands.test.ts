@@ -64,6 +64,7 @@ describe('sql', () => {
     expect(
       (await project.ok(['sql', '--format', 'csv'], 'SELECT 1 AS a; -- one\nSELECT 2 AS b')).stdout,
     ).toBe('a\n1\nb\n2\n');
+    expect(await project.rows('-- a comment\nSELECT 1 AS a')).toEqual([{ a: 1 }]);
     project.write('script.sql', 'SELECT 1;\nSELEC 2');
     const run = project.start(['sql', '-f', 'script.sql']);
     expect([await run.exited, run.stdout]).toEqual([1, '']);

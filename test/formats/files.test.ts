@@ -60,6 +60,10 @@ test.each([
   expect(await read(text)).toEqual(ROWS);
 });
 
+test('a CSV row of empty text is a row', async () => {
+  expect(await read('town,n\n"",\n')).toEqual(['{"town":"","n":null}']);
+});
+
 test('objects and characters may lie across the pieces in which a file is read', async () => {
   const rows = Array.from({ length: 20_000 }, (_, n) =>
     JSON.stringify({ town: 'é😀\\"}'.repeat(n % 5), n }),

@@ -104,7 +104,9 @@ test.each(
   TRY_CAST('x' AS INT) ==> null
   STRUCT(a := ARRAY[STRUCT(b := 7)]).a[1]->B ==> 7
   DATE '2020-01-01' < '2020-01-01 00:00:00.001' ==> true
-  DATE '2020-03-01' - INTERVAL 1 DAY ==> "2020-02-29 00:00:00"
+  DATE '2020-03-01' - INTERVAL 1 DAY ==> "2020-02-29"
+  INTERVAL '1' HOUR + DATE '2020-03-01' ==> "2020-03-01 01:00:00"
+  NULLIF(7, 0.0) / 2 ==> 3
   EXTRACT(WEEK FROM DATE '2021-01-03') * 10 + EXTRACT(DOW FROM DATE '2021-01-03') ==> 531
   DATE_FORMAT(TIMESTAMP '2020-01-01 00:05:00.12', 'h:mm a ''o''''clock'' SSS') ==> "12:05 AM o'clock 120"
   'it''s' ==> "it's"

@@ -119,6 +119,8 @@ const cases = String.raw`
   CREATE STREAM s (a INT) WITH ('key.columns' = 'a') ==> 'key.columns' is not supported yet
   CREATE STREAM s (a INT) WITH ('timestamp' = 'a') ==> cannot be the event time
   CREATE STREAM s (a INT) WITH ('timestamp.format' = 'HH:mm') ==> needs a year
+  CREATE STREAM s WITH ('timestamp.format' = 'dd.MM.yyyy') AS SELECT at FROM rides ==> select DATE_FORMAT
+  CREATE STREAM s WITH ('timestamp.unit' = 'seconds') AS SELECT at FROM rides ==> only if its 'timestamp' is a BIGINT
   CREATE STREAM s WITH ('source.allow.latency.millis' = 1) AS SELECT cab FROM rides ==> follows the source in FROM
   CREATE MATERIALIZED VIEW v WITH ('retention.clock' = 'event') AS SELECT cab FROM rides ==> needs 'retention.millis'
 `;

@@ -9,7 +9,7 @@ import { CatalogWriter } from '../../src/catalog/catalog.js';
 import { taskId } from '../../src/catalog/deployment.js';
 import { DataFolder } from '../../src/data-folder.js';
 import { jsonObjectWriter } from '../../src/formats/json/writer.js';
-import { BACKLOG_COMMIT_INTERVAL_MS, CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
+import { BACKLOG_COMMIT_INTERVAL_MS, BACKLOG_CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
 import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
 import { planProject } from '../../src/plan/project.js';
 import { JSON_FORMAT } from '../../src/plan/relation.js';
@@ -133,7 +133,9 @@ export class Simulation {
       const [slot] = order.splice(this.random(order.length), 1);
       if (await this.turn(slot)) busy = true;
     }
-    this.now += this.faults.crashes ? CHECKPOINT_INTERVAL_MS : BACKLOG_COMMIT_INTERVAL_MS / 2;
+    this.now += this.faults.crashes
+      ? BACKLOG_CHECKPOINT_INTERVAL_MS
+      : BACKLOG_COMMIT_INTERVAL_MS / 2;
     return busy;
   }
 

@@ -59,7 +59,8 @@ export async function* csvRows(
       info: { lines: number };
     }>) {
       line = info.lines;
-      if (record.every((cell) => !cell?.trim())) continue;
+      const isBlankLine = record.length === 1 && fields?.length !== 1 && !record[0]?.trim();
+      if (isBlankLine || record.every((cell) => cell === null)) continue;
       if (!fields) fields = readHeader(record, options);
       else if (rows.push({ line, value: Buffer.from(toJson(fields, record)) }) === ROWS_PER_BATCH) {
         yield rows;
