@@ -47,7 +47,7 @@ class Workload {
   async run(name: string): Promise<Measured> {
     const query = QUERIES[name];
     const project = fs.mkdtempSync(path.join(this.folder, name));
-    const copy = new DataFolder(path.join(project, '.weir')).log;
+    const copy = new DataFolder({ data: path.join(project, '.weir') }).log;
     fs.cpSync(this.log, copy);
     // Otherwise Weir's first commit would wait for the whole copy to reach the disk.
     const file = fs.openSync(copy, 'r+');

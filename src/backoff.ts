@@ -26,3 +26,12 @@ export function aborted(signal: AbortSignal): Promise<void> {
     else signal.addEventListener('abort', () => resolve(), { once: true });
   });
 }
+
+/** Calls `work` after each pause, until the signal. */
+export async function repeat(
+  pauseMs: number,
+  signal: AbortSignal,
+  work: () => Promise<void>,
+): Promise<void> {
+  for (await pause(pauseMs, signal); !signal.aborted; await pause(pauseMs, signal)) await work();
+}

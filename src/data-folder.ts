@@ -1,11 +1,19 @@
 import path from 'node:path';
 
-/** Where things are under `--data`. Only the log is needed: the rest can be made from it. */
+export interface FolderChoice {
+  readonly data: string;
+  readonly prefix?: string;
+  readonly kafka?: unknown;
+}
+
+/** Where things are under `--data`. Only the embedded log is needed: the rest can be made from a log. */
 export class DataFolder {
   readonly root: string;
 
-  constructor(root: string) {
-    this.root = path.resolve(root);
+  /** Each log has a folder of its own, so that none takes another's files for leftovers. */
+  constructor({ data, prefix = '', kafka }: FolderChoice) {
+    const own = [...(kafka ? ['kafka'] : []), ...(prefix === '' ? [] : [`prefix-${prefix}`])];
+    this.root = path.resolve(data, ...own);
   }
 
   get log(): string {

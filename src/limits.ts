@@ -42,8 +42,9 @@ export const STEP_ENTRIES = 8192;
 export const PARTIAL_ENTRIES_MAX = 16_384;
 export const COMMIT_INTERVAL_MS = 100;
 export const BACKLOG_COMMIT_INTERVAL_MS = 1 * SECOND;
-/** Buffered output that forces a commit. */
+/** Buffered output and changed state that force a commit. A slow log lowers it, down to the minimum. */
 export const TRANSACTION_BYTES = 4 * MIB;
+export const TRANSACTION_BYTES_MIN = 32 * KIB;
 /** An idle task commits this often, so that its state file and its watermark stay fresh. */
 export const KEEP_ALIVE_MS = 1 * HOUR;
 /** How far a windowed source may read beyond its slowest peer's watermark before it pauses. */
@@ -75,9 +76,45 @@ export const KEY_OVERHEAD_BYTES = 64;
 export const LOCK_TIMEOUT_MS = 30 * SECOND;
 export const MAINTENANCE_INTERVAL_MS = 10 * SECOND;
 
+// Kafka.
+
+/** A broker then aborts the transaction, so that a dead task does not hold up readers. */
+export const TRANSACTION_TIMEOUT_MS = 10 * SECOND;
+export const KAFKA_CONNECT_TIMEOUT_MS = 3 * SECOND;
+/** How long a starting process tries to reach any broker before it gives up. */
+export const KAFKA_FIRST_CONTACT_MS = 3 * SECOND;
+/** How long a broker may work on a request, and how long a silent one keeps its connection. */
+export const KAFKA_BROKER_TIMEOUT_MS = 10 * SECOND;
+export const KAFKA_SILENCE_MAX_MS = 15 * SECOND;
+/** A request is tried again for this long. Then its task fails, and is started again. */
+export const KAFKA_OUTAGE_MS = 45 * SECOND;
+/** How long brokers may say that a topic is unknown before it counts as deleted. */
+export const KAFKA_UNKNOWN_TOPIC_MS = 3 * SECOND;
+/** Also the longest that a reader could take a recreated topic for the old one. */
+export const METADATA_AGE_MAX_MS = 1 * SECOND;
+/** A compressed batch that holds more fails its reader, and not the whole worker. */
+export const INFLATED_BATCH_BYTES_MAX = 128 * MIB;
+
+// The queue.
+
+/** How often a worker renews its locks and looks for tasks, and the supervisor tends the queue. */
+export const QUEUE_TICK_MS = 250;
+/** A silent worker's tasks go back to the queue after this long, and up to two checks more. */
+export const QUEUE_LOCK_MS = 5 * SECOND;
+export const STALLED_CHECK_MS = 1 * SECOND;
+/** How long a task waits for the worker that suits it, before any takes it. */
+export const PLACEMENT_GRACE_MS = 3 * SECOND;
+export const REDIS_TIMEOUT_MS = 3 * SECOND;
+/** Reports that Redis keeps, and that a worker holds during an outage. Older ones are dropped. */
+export const REPORTS_KEPT_MAX = 20_000;
+/** A state file that no task has had open for this long is deleted. */
+export const ABANDONED_AFTER_MS = 15 * 60 * SECOND;
+
 // Supervision.
 
 export const WORKERS_MAX = 256;
+/** How often the supervisor looks for added partitions, and for a successor. */
+export const SURVEY_INTERVAL_MS = 2 * SECOND;
 export const RESTART_DELAY_MIN_MS = 100;
 export const RESTART_DELAY_MAX_MS = 30 * SECOND;
 /** Running this long resets the restart delay. */
@@ -92,4 +129,5 @@ export const DRAIN_TIMEOUT_MS = 20 * SECOND;
 
 assert(LOCK_TIMEOUT_MS < HEARTBEAT_INTERVAL_MS * HEARTBEATS_MISSED_MAX, 'waiting is not hanging');
 assert(KEEP_ALIVE_MS < DELETE_RETENTION_MS / 2, 'an idle task keeps its state file usable');
+assert(KAFKA_BROKER_TIMEOUT_MS < KAFKA_SILENCE_MAX_MS, 'a slow answer is not silence');
 assert(BATCH_BYTES < TRANSACTION_BYTES, 'a transaction holds several batches');

@@ -10,6 +10,7 @@ export const FORMAT_VERSIONS = {
   shuffle: 1,
   progress: 1,
   rejects: 1,
+  queue: 1,
 } as const;
 
 export type StoredFormat = keyof typeof FORMAT_VERSIONS;

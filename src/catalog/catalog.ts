@@ -1,4 +1,7 @@
 /** What is deployed. It lives in a compacted topic, and the supervisor is its one writer. */
+import { randomUUID } from 'node:crypto';
+import os from 'node:os';
+import { WeirError } from '../errors.js';
 import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Log } from '../log/log.js';
@@ -13,7 +16,11 @@ import type { Deployment } from './deployment.js';
 interface Entries {
   readonly relation: Relation;
   readonly processor: Deployment;
+  /** There is one, with the name `current`. It says who last took over the catalog. */
+  readonly supervisor: { readonly id: string; readonly host: string; readonly pid: number };
 }
+
+const SUPERVISOR = 'current';
 
 type Kind = keyof Entries;
 
@@ -24,6 +31,7 @@ export class Catalog {
   private readonly entries = {
     relation: new Map<string, Relation>(),
     processor: new Map<string, Deployment>(),
+    supervisor: new Map<string, Entries['supervisor']>(),
   };
   private offset = 0;
   private reading = Promise.resolve();
@@ -42,6 +50,10 @@ export class Catalog {
 
   get deployments(): Deployment[] {
     return [...this.entries.processor.values()];
+  }
+
+  get supervisor(): Entries['supervisor'] | undefined {
+    return this.entries.supervisor.get(SUPERVISOR);
   }
 
   get active(): Deployment[] {
@@ -66,15 +78,19 @@ export class Catalog {
     if (this.offset === 0 && !(await this.log.topic(CATALOG_TOPIC))) return;
     const changes: CatalogChange[] = [];
     let offset = this.offset;
-    for await (const stretch of readRange(this.log, {
-      topic: CATALOG_TOPIC,
-      partition: 0,
-      offset,
-    })) {
-      for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
-        changes.push(decodeChange(String(record.key()), record.value()));
+    // An end may lie within a transaction, so it reads on until it stands at the end.
+    for (let before = -1; offset > before;) {
+      before = offset;
+      for await (const stretch of readRange(this.log, {
+        topic: CATALOG_TOPIC,
+        partition: 0,
+        offset,
+      })) {
+        for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
+          changes.push(decodeChange(String(record.key()), record.value()));
+        }
+        offset = stretch.next;
       }
-      offset = stretch.next;
     }
     // All at once, so that nobody sees half of a deployment.
     for (const { kind, name, value } of changes) {
@@ -97,7 +113,11 @@ function decodeChange(key: string, bytes: Buffer | null): CatalogChange {
   } as CatalogChange;
 }
 
+export class SupersededError extends WeirError {}
+
 export class CatalogWriter {
+  private readonly id = randomUUID();
+
   private constructor(
     readonly catalog: Catalog,
     private readonly outbox: Outbox,
@@ -105,9 +125,23 @@ export class CatalogWriter {
 
   /** Fences any earlier supervisor before it reads. */
   static async open(log: Log): Promise<CatalogWriter> {
-    await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true });
+    await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true, internal: true });
     const outbox = new Outbox(await log.openWriter('weir.supervisor'));
-    return new CatalogWriter(await Catalog.read(log), outbox);
+    const writer = new CatalogWriter(await Catalog.read(log), outbox);
+    const value = { id: writer.id, host: os.hostname(), pid: process.pid };
+    await writer.commit([{ kind: 'supervisor', name: SUPERVISOR, value }]);
+    return writer;
+  }
+
+  /** Throws if another supervisor has taken over, which has already fenced this one. */
+  async confirm(): Promise<void> {
+    await this.catalog.refresh();
+    const current = this.catalog.supervisor;
+    if (!current || current.id === this.id) return;
+    throw new SupersededError(
+      `Another supervisor (process ${current.pid} on ${current.host}) has taken over.`,
+      'To run both, give each its own --prefix.',
+    );
   }
 
   /** All or nothing. */

@@ -1,5 +1,5 @@
 /** A deployed processor, and the names of everything that belongs to it. */
-import type { Topic } from '../log/log.js';
+import type { TopicRequest } from '../log/log.js';
 import type { Relation } from '../plan/relation.js';
 import type { ProcessorPlan } from '../plan/stages.js';
 import { internalTopic, slugOf } from '../plan/topics.js';
@@ -17,8 +17,13 @@ export interface Deployment {
   readonly plan: ProcessorPlan;
   /** The count of tasks per stage. */
   readonly tasks: readonly number[];
+  /** The source has gained partitions, and not every task may know yet. Their tasks must wait. */
+  readonly growing?: boolean;
+  readonly sourceTopicId: string;
+  readonly sinkTopicId: string;
+  /** As it was deployed. A changing sink keeps to these, so that no key ever moves. */
   readonly sinkPartitions: number;
-  /** Per source partition, where it began to read. */
+  /** Per partition that the source had when it was deployed, where it began to read. */
   readonly startOffsets: readonly number[];
   /** Per sink partition, where the relation's rows begin. Those before are of an earlier query. */
   readonly sinkStart?: readonly number[];
@@ -38,6 +43,10 @@ export function taskId({ processor, stage, partition }: TaskAddress): string {
 
 export function writerId(task: TaskAddress): string {
   return `weir.task.${taskId(task)}`;
+}
+
+export function groupId({ name }: Deployment): string {
+  return `weir.${slugOf(name)}`;
 }
 
 export function tasksOf({ name, tasks }: Deployment): TaskAddress[] {
@@ -69,7 +78,7 @@ export const PROGRESS = { marks: 0, peers: 1 } as const;
 /** Far longer than a keep-alive interval, so a live task's last word is always there. */
 const PROGRESS_RETENTION_MIN_MS = 7 * 24 * 3_600_000;
 
-export function internalTopicsOf(deployment: Deployment): Topic[] {
+export function internalTopicsOf(deployment: Deployment): TopicRequest[] {
   const { retention } = deployment.plan.sink;
   const retentionMs =
     retention?.clock === 'wall' ? Math.max(retention.millis, PROGRESS_RETENTION_MIN_MS) : undefined;
@@ -79,7 +88,7 @@ export function internalTopicsOf(deployment: Deployment): Topic[] {
       { name: changelogTopic(deployment, stage), partitions, compact: true },
       ...(stage > 0 ? [{ name: shuffleTopic(deployment, stage), partitions, compact: false }] : []),
     ]),
-  ];
+  ].map((topic) => ({ ...topic, internal: true }));
 }
 
 /** The incarnation that an internal topic or a file is named after, if it is. */
@@ -87,8 +96,9 @@ export function incarnationIn(name: string): string | undefined {
   return /^(?:_weir\.)?[\w-]+\.([\da-f]{12})\./.exec(name)?.[1];
 }
 
-export function stateFileName(deployment: Deployment, { stage, partition }: TaskAddress): string {
-  return `${slugOf(deployment.name)}.${deployment.incarnation}.${stage + 1}.${partition}.db`;
+/** Names the state of one task of one incarnation. */
+export function stateName(task: TaskAddress & { readonly incarnation: string }): string {
+  return `${slugOf(task.processor)}.${task.incarnation}.${task.stage + 1}.${task.partition}`;
 }
 
 export function viewFileName({ name, incarnation }: Deployment): string {

@@ -8,7 +8,8 @@ import { Outbox } from '../log/outbox.js';
 import { type Relation, visibleColumns } from '../plan/relation.js';
 import { partitionOf } from '../values/murmur2.js';
 import { openLog } from '../worker/settings.js';
-import { type CommonOptions, settingsOf } from './options.js';
+import type { CommonOptions } from './options.js';
+import { settingsOf } from './settings.js';
 import { Spool } from './spool.js';
 import { Target, type TargetOptions } from './target.js';
 import { counted, say } from './terminal.js';
@@ -19,7 +20,7 @@ export interface LoadOptions extends CommonOptions, TargetOptions {
 }
 
 export async function load(topic: string, file: string, options: LoadOptions): Promise<void> {
-  const log = await openLog(settingsOf(options));
+  const log = await openLog(await settingsOf(options));
   const spool = new Spool();
   try {
     const target = await Target.find(log, topic, options, !options.raw);

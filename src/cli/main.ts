@@ -4,17 +4,10 @@ import fs from 'node:fs';
 import { Command, Option } from 'commander';
 import { PARTITIONS_MAX } from '../limits.js';
 import type { LoadOptions } from './load.js';
-import {
-  addCommonOptions,
-  type CommonOptions,
-  DEFAULT_PROJECT,
-  projectOption,
-  refuseCluster,
-  wholeNumber,
-} from './options.js';
+import { addCommonOptions, DEFAULT_PROJECT, projectOption, wholeNumber } from './options.js';
 import type { PublishOptions } from './publish.js';
 import type { RunOptions } from './run.js';
-import { addServiceOptions } from './run-options.js';
+import { addProcessOptions, addServiceOptions, type ProcessFlags } from './run-options.js';
 import type { SqlOptions } from './sql.js';
 import { runToExit } from './terminal.js';
 
@@ -52,6 +45,13 @@ addServiceOptions(
   .action(async (dir: string | undefined, options: RunOptions) => {
     await (await import('./run.js')).run(dir ?? DEFAULT_PROJECT, options);
   });
+
+addProcessOptions(
+  command('worker', 'take tasks from the queue; needs --kafka and --redis'),
+  'none',
+).action(async (options: ProcessFlags) => {
+  await (await import('./worker.js')).worker(options);
+});
 
 command('sql [text]', 'run SELECT and EXPLAIN statements; with no text and no file, a shell')
   .option('-f, --file <file>', 'read the statements from a file (-: standard input)')
@@ -100,8 +100,6 @@ command(
   .action(async (topic: string, file: string, options: PublishOptions) => {
     await (await import('./publish.js')).publish(topic, file, options);
   });
-
-weir.hook('preAction', (_, action) => refuseCluster(action.opts<CommonOptions>()));
 
 // SQL that starts with a comment is not an option.
 const args = process.argv.map((arg) => (/^--(?:\s|[^=]*\n)/.test(arg) ? ` ${arg}` : arg));

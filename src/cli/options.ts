@@ -1,15 +1,15 @@
 import { type Command, InvalidArgumentError, Option } from 'commander';
-import { WeirError } from '../errors.js';
 import type { LogLevel } from '../telemetry/logger.js';
-import type { Settings } from '../worker/settings.js';
 
 export const DEFAULT_PROJECT = 'processors';
 
 export interface CommonOptions {
-  readonly data: string;
+  readonly data?: string;
   readonly kafka?: string;
   readonly redis?: string;
   readonly prefix?: string;
+  readonly settings?: string;
+  readonly slots?: number;
   readonly logLevel?: LogLevel;
 }
 
@@ -17,18 +17,21 @@ export interface ProjectOption {
   readonly processors?: string;
 }
 
-const CLUSTER_OPTIONS = ['kafka', 'redis', 'prefix'] as const;
+export const DEFAULT_DATA = '.weir';
+export const DEFAULT_SETTINGS_FILE = 'weir.yaml';
 
 export function addCommonOptions(command: Command): Command {
-  command.addOption(
-    new Option('--data <dir>', 'where the log and the state are kept')
-      .env('WEIR_DATA')
-      .default('.weir'),
+  const add = (name: string, value: string, help: string): Command =>
+    command.addOption(new Option(`--${name} <${value}>`, help).env(`WEIR_${name.toUpperCase()}`));
+  add('data', 'dir', `where state is kept, and the embedded log (default: ${DEFAULT_DATA})`);
+  add('kafka', 'host:port,...', 'use these brokers in place of the embedded log');
+  add('redis', 'url', 'place tasks through a queue on this Redis');
+  add('prefix', 'text', 'goes before every topic, group, transactional id and queue');
+  return add(
+    'settings',
+    'file',
+    `for TLS, logins and the like (default: ${DEFAULT_SETTINGS_FILE}, if it is there)`,
   );
-  for (const name of CLUSTER_OPTIONS) {
-    command.addOption(new Option(`--${name} <value>`).env(`WEIR_${name.toUpperCase()}`).hideHelp());
-  }
-  return command;
 }
 
 export function projectOption(): Option {
@@ -36,19 +39,6 @@ export function projectOption(): Option {
     '--processors <dir>',
     `where to find relations that are not deployed yet (default: ${DEFAULT_PROJECT})`,
   );
-}
-
-export function refuseCluster(options: CommonOptions): void {
-  const name = CLUSTER_OPTIONS.find((each) => options[each]);
-  if (!name) return;
-  throw new WeirError(
-    `--${name} (or WEIR_${name.toUpperCase()}) is not supported yet: this version runs on its embedded log only.`,
-    'Leave it out, and keep environments apart with --data.',
-  );
-}
-
-export function settingsOf({ data, logLevel = 'info' }: CommonOptions): Settings {
-  return { data: data || '.weir', logLevel };
 }
 
 export function wholeNumber(lowest: number, highest: number): (text: string) => number {

@@ -3,7 +3,8 @@ import { bytesOf, encodeHeaders } from '../log/batch.js';
 import { Outbox } from '../log/outbox.js';
 import { partitionOf } from '../values/murmur2.js';
 import { openLog } from '../worker/settings.js';
-import { type CommonOptions, settingsOf } from './options.js';
+import type { CommonOptions } from './options.js';
+import { settingsOf } from './settings.js';
 import { Target, type TargetOptions } from './target.js';
 import { counted, say } from './terminal.js';
 
@@ -11,7 +12,7 @@ export type PublishOptions = CommonOptions & TargetOptions;
 
 export async function publish(topic: string, file: string, options: PublishOptions): Promise<void> {
   const messages = await readMessages(file);
-  const log = await openLog(settingsOf(options));
+  const log = await openLog(await settingsOf(options));
   try {
     const target = await Target.find(log, topic, options, false);
     await target.prepare(messages.every(({ key }) => key !== null));

@@ -1,7 +1,8 @@
 import { WeirError } from '../errors.js';
-import type { ProcessorOutcome, RunMode } from '../supervisor/supervisor.js';
+import type { ProcessorOutcome } from '../supervisor/supervisor.js';
+import type { RunMode } from '../supervisor/task-specs.js';
 import { REJECT_REASONS } from '../telemetry/reports.js';
-import { settingsOf } from './options.js';
+import { settingsOf } from './settings.js';
 import { readProject } from './project.js';
 import { type ServiceFlags, serviceOptionsOf } from './run-options.js';
 import { runService } from './service.js';
@@ -19,7 +20,7 @@ export async function run(folder: string, options: RunOptions): Promise<void> {
   const outcomes = await runService({
     ...serviceOptionsOf(options, mode),
     project: await readProject(folder),
-    settings: settingsOf(options),
+    settings: await settingsOf(options),
     signal,
   });
   if (mode === 'continuous') return;

@@ -1,18 +1,19 @@
 /** Puts together what `weir run` is: supervisor, workers, server, and the upkeep of log and views. */
 import os from 'node:os';
 import { fileURLToPath } from 'node:url';
-import { pause } from '../backoff.js';
-import { type Catalog, CatalogWriter } from '../catalog/catalog.js';
+import { repeat } from '../backoff.js';
+import { Catalog, CatalogWriter } from '../catalog/catalog.js';
 import { tasksOf } from '../catalog/deployment.js';
 import { DataFolder } from '../data-folder.js';
-import { messageOf } from '../errors.js';
+import { messageOf, WeirError } from '../errors.js';
 import { MAINTENANCE_INTERVAL_MS } from '../limits.js';
 import type { Log } from '../log/log.js';
 import type { Project } from '../plan/project.js';
 import { ViewKeeper } from '../query/view-keeper.js';
-import { LocalScheduler } from '../scheduler/local-scheduler.js';
+import { LocalScheduler } from '../scheduler/local/local-scheduler.js';
 import type { Scheduler, SchedulerEvents } from '../scheduler/scheduler.js';
 import { type Server, startServer } from '../server/server.js';
+import { planChanges } from '../supervisor/changes.js';
 import { deploy } from '../supervisor/deploy.js';
 import { removeLeftovers } from '../supervisor/leftovers.js';
 import { lockDataFolder } from '../supervisor/lock.js';
@@ -40,7 +41,13 @@ export interface ServiceOptions extends RunChoices {
 }
 
 export async function runService(options: ServiceOptions): Promise<ProcessorOutcome[]> {
-  const lock = lockDataFolder(new DataFolder(options.settings.data));
+  if (options.workers?.max === 0 && !options.settings.redis) {
+    throw new WeirError(
+      '--workers 0 leaves the tasks to outside workers, and those need --redis.',
+      'Ask for at least one.',
+    );
+  }
+  const lock = lockDataFolder(new DataFolder(options.settings));
   try {
     const log = await openLog(options.settings);
     try {
@@ -65,7 +72,7 @@ class Service {
     private readonly options: ServiceOptions,
   ) {
     this.logger = createLogger(options.settings.logLevel);
-    this.folder = new DataFolder(options.settings.data);
+    this.folder = new DataFolder(options.settings);
   }
 
   async run(): Promise<ProcessorOutcome[]> {
@@ -75,33 +82,58 @@ class Service {
     const isReady = (): boolean => this.supervisor?.isReady ?? false;
     this.server =
       listen && (await startServer({ ...listen, registry: this.metrics.registry, isReady }));
+    let scheduler: Scheduler | undefined;
     try {
+      // Likewise, so that nothing is deployed that cannot then be run.
+      scheduler = await this.makeScheduler();
       for (const warning of project.processors.flatMap(({ warnings }) => warnings))
         logger.warn(warning);
-      const writer = await CatalogWriter.open(log);
+      const writer = await this.takeOver();
       await deploy(log, writer, project, rebuild, logger);
       await removeLeftovers(log, writer.catalog, this.folder);
       if (project.processors.length === 0)
         logger.warn('no file has a CREATE ... AS SELECT, so there is nothing to run');
       if (this.server)
         logger.info({ url: this.server.url }, 'serving /metrics, /healthz and /readyz');
-      return await this.supervise(writer.catalog);
+      return await this.supervise(writer, scheduler);
     } finally {
+      if (!this.supervisor) await scheduler?.close();
       this.server?.close();
     }
   }
 
-  private async supervise(catalog: Catalog): Promise<ProcessorOutcome[]> {
+  /** Files that would be refused must not cost a running supervisor its place. */
+  private async takeOver(): Promise<CatalogWriter> {
+    const { project, rebuild, settings } = this.options;
+    if (settings.kafka) planChanges(project, await Catalog.read(this.log), rebuild);
+    return CatalogWriter.open(this.log);
+  }
+
+  private async supervise(
+    writer: CatalogWriter,
+    scheduler: Scheduler,
+  ): Promise<ProcessorOutcome[]> {
     const { log, logger, metrics } = this;
-    const { mode, signal, companion } = this.options;
-    const supervisor = new Supervisor(
+    const { mode, settings, signal, companion } = this.options;
+    const { catalog } = writer;
+    const usual = Math.min(
+      os.availableParallelism(),
+      DEFAULT_WORKERS_MAX,
+      catalog.active.flatMap(tasksOf).length,
+    );
+    const workers = this.options.workers ?? { min: usual, max: usual };
+    if (workers.max === 0 && settings.redis && scheduler.workers().size === 0)
+      logger.info('waiting for `weir worker` to take the tasks');
+    const supervisor = new Supervisor({
       log,
-      catalog,
+      writer,
+      scheduler,
       mode,
-      (events) => this.makeScheduler(catalog, events),
+      workers,
+      slots: settings.slots,
       metrics,
       logger,
-    );
+    });
     this.supervisor = supervisor;
     const views = new ViewKeeper({
       log,
@@ -120,7 +152,7 @@ class Service {
     );
     const chores = [
       views.run(stopping),
-      this.maintain(stopping),
+      repeat(MAINTENANCE_INTERVAL_MS, stopping, () => this.maintain(stopping)),
       companion?.(log, catalog, this.server?.url, stopping),
     ];
     const choresDone = Promise.all(chores.map(async (chore) => chore));
@@ -130,7 +162,7 @@ class Service {
       await choresDone;
       if (mode !== 'continuous') {
         await views.round(signal);
-        await this.maintainOnce(signal);
+        await this.maintain(signal);
       }
       return outcomes;
     } finally {
@@ -139,34 +171,25 @@ class Service {
     }
   }
 
-  private makeScheduler(catalog: Catalog, events: SchedulerEvents): Scheduler {
-    const { settings, workers } = this.options;
-    const count =
-      workers ??
-      Math.min(
-        os.availableParallelism(),
-        DEFAULT_WORKERS_MAX,
-        catalog.active.flatMap(tasksOf).length,
-      );
+  private async makeScheduler(): Promise<Scheduler> {
+    const { logger } = this;
+    const { settings } = this.options;
+    const { redis, prefix, slots } = settings;
     const command = {
       module: fileURLToPath(new URL('../worker/main.js', import.meta.url)),
       execArgv: WORKER_FLAGS,
       env: { ...process.env, [SETTINGS_VARIABLE]: JSON.stringify(settings) },
     };
-    return new LocalScheduler(count, command, events, this.logger);
+    const events: SchedulerEvents = {
+      onReport: (report) => this.supervisor?.receive(report),
+      onWorkerDeath: () => this.metrics.addWorkerRestart(),
+    };
+    if (!redis) return new LocalScheduler(slots, command, events, logger);
+    const { QueueScheduler } = await import('../scheduler/queue/queue-scheduler.js');
+    return QueueScheduler.connect({ redis, prefix, command, logger }, events);
   }
 
   private async maintain(signal: AbortSignal): Promise<void> {
-    for (
-      await pause(MAINTENANCE_INTERVAL_MS, signal);
-      !signal.aborted;
-      await pause(MAINTENANCE_INTERVAL_MS, signal)
-    ) {
-      await this.maintainOnce(signal);
-    }
-  }
-
-  private async maintainOnce(signal: AbortSignal): Promise<void> {
     try {
       await this.log.maintain(signal);
     } catch (error) {

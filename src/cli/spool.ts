@@ -42,7 +42,7 @@ export class Spool implements Writer {
       records += batch.readInt32BE(BATCH.count);
       bytes += batch.length;
       writer.append({ topic, partition: header.readInt32BE(0) }, batch);
-      if (bytes < 4 * TRANSACTION_BYTES && at < size) continue;
+      if (bytes < (writer.budgetBytes ?? TRANSACTION_BYTES) && at < size) continue;
       await writer.commit();
       this.copied = records;
       bytes = 0;

@@ -8,7 +8,8 @@ import { execute, type SessionContext } from '../query/statements.js';
 import type { SqlText } from '../sql/diagnostics.js';
 import { parse } from '../sql/parser.js';
 import { openLog } from '../worker/settings.js';
-import { type CommonOptions, type ProjectOption, settingsOf } from './options.js';
+import type { CommonOptions, ProjectOption } from './options.js';
+import { settingsOf } from './settings.js';
 import { type OutputFormat, printResult } from './output.js';
 import { readSqlFile, relationsInFiles } from './project.js';
 import { say } from './terminal.js';
@@ -36,16 +37,16 @@ async function runStatements(
   signal?: AbortSignal,
 ): Promise<void> {
   const statements = parse(source);
-  const settings = settingsOf(options);
+  const settings = await settingsOf(options);
   // Reading must not leave a data folder behind, so with none there it reads an empty one.
-  const exists = fs.existsSync(new DataFolder(settings.data).log);
+  const exists = settings.kafka !== undefined || fs.existsSync(new DataFolder(settings).log);
   const data = exists ? settings.data : fs.mkdtempSync(path.join(os.tmpdir(), 'weir-'));
   const log = await openLog({ ...settings, data });
   try {
     const context: SessionContext = {
       log,
       catalog: new Catalog(log),
-      viewFolder: new DataFolder(data).views,
+      viewFolder: new DataFolder({ ...settings, data }).views,
       notice: say,
       undeployed: () => relationsInFiles(options),
     };

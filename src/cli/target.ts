@@ -2,7 +2,7 @@
 import { Catalog } from '../catalog/catalog.js';
 import { WeirError } from '../errors.js';
 import { KeylessRecordError, type Log, type Topic } from '../log/log.js';
-import { cleanupFor, type Relation } from '../plan/relation.js';
+import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
 import { topicNameFault } from '../plan/topics.js';
 import { SqlErrors } from '../sql/diagnostics.js';
 import { foldName } from '../values/names.js';
@@ -91,8 +91,8 @@ export class Target {
     const topic =
       this.existing ??
       (await this.log.ensureTopic({
+        ...layoutFor(this.relations, partitions),
         name,
-        partitions,
         ...cleanup,
         compact: cleanup.compact && allKeyed,
       }));

@@ -1,9 +1,10 @@
 /** `npm start`: `weir run` on the example project, with its input replayed and one result shown. */
 import { Command } from 'commander';
-import { addCommonOptions, DEFAULT_PROJECT, refuseCluster, settingsOf } from '../cli/options.js';
+import { addCommonOptions, DEFAULT_PROJECT } from '../cli/options.js';
 import { readProject } from '../cli/project.js';
 import { addServiceOptions, type ServiceFlags, serviceOptionsOf } from '../cli/run-options.js';
 import { runService } from '../cli/service.js';
+import { settingsOf } from '../cli/settings.js';
 import { runToExit, say, stopSignal } from '../cli/terminal.js';
 import { replayFlights } from './replay.js';
 import { tail } from './tail.js';
@@ -26,12 +27,11 @@ Then add a .sql file of your own to ${DEFAULT_PROJECT}/. Ctrl-C stops, and \`npm
 
 const start = addServiceOptions(addCommonOptions(new Command('npm start --'))).action(
   async (flags: ServiceFlags) => {
-    refuseCluster(flags);
     const signal = stopSignal();
     await runService({
       ...serviceOptionsOf(flags, 'continuous'),
       project: await readProject(DEFAULT_PROJECT),
-      settings: settingsOf({ ...flags, logLevel: flags.logLevel ?? 'warn' }),
+      settings: await settingsOf({ ...flags, logLevel: flags.logLevel ?? 'warn' }),
       signal,
       async companion(log, catalog, url = '', stopping) {
         const shown = catalog.active.find(({ name }) => name === SHOWN)?.plan.sink;

@@ -20,6 +20,11 @@ export const BATCH = {
   records: 61,
 } as const;
 
+/** Bits of a batch's attributes. */
+export const LOG_APPEND_TIME = 0x08;
+export const TRANSACTIONAL = 0x10;
+export const CONTROL = 0x20;
+
 export const MAGIC = 2;
 export const NO_TIMESTAMP = -1;
 

@@ -1,8 +1,22 @@
 import { WeirError } from '../errors.js';
 import { ByteReader, ByteWriter } from '../values/bytes.js';
-import { BATCH, checksumOf, type Header, MAGIC, readLong, sealBatch } from './batch.js';
+import {
+  BATCH,
+  checksumOf,
+  type Header,
+  LOG_APPEND_TIME,
+  MAGIC,
+  readLong,
+  sealBatch,
+} from './batch.js';
 
-const LOG_APPEND_TIME = 0x08;
+export function checkBatch(batch: Buffer): void {
+  if (batch[BATCH.magic] === MAGIC && checksumOf(batch) === batch.readUInt32BE(BATCH.crc)) return;
+  const offset = readLong(batch, BATCH.baseOffset);
+  throw new WeirError(
+    `The record batch at offset ${offset} is damaged: its checksum does not match.`,
+  );
+}
 
 /** Walks the records of a batch without copying them. The fields describe the current record. */
 export class RecordCursor {
@@ -28,12 +42,7 @@ export class RecordCursor {
     private readonly to = Infinity,
   ) {
     this.baseOffset = readLong(bytes, BATCH.baseOffset);
-    if (bytes[BATCH.magic] !== MAGIC || checksumOf(bytes) !== bytes.readUInt32BE(BATCH.crc)) {
-      throw new WeirError(
-        `The record batch at offset ${this.baseOffset} is damaged: its checksum does not match.`,
-        'Restore the log from a backup.',
-      );
-    }
+    checkBatch(bytes);
     this.input = new ByteReader(bytes);
     this.stampedByLog = (bytes.readInt16BE(BATCH.attributes) & LOG_APPEND_TIME) !== 0;
     this.baseTimestamp = readLong(
@@ -110,4 +119,10 @@ export function filterBatch(
   if (count === 0) return undefined;
   out.bytes.writeInt32BE(count, BATCH.count);
   return sealBatch(out.view());
+}
+
+export function hasKeylessRecord(batch: Buffer): boolean {
+  const record = new RecordCursor(batch);
+  while (record.next()) if (record.keyStart < 0) return true;
+  return false;
 }

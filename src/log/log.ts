@@ -6,11 +6,27 @@ export interface Cleanup {
   readonly compact: boolean;
   /** Records older than this may go. Without it, they are kept. */
   readonly retentionMs?: number;
+  /** `trim` will be used on it, though it may be compacted. */
+  readonly trimmed?: boolean;
+}
+
+export interface TopicRequest extends Cleanup {
+  readonly name: string;
+  readonly partitions: number;
+  readonly replicas?: number;
+  /** Only Weir reads it, and its records may be larger than a user's. */
+  readonly internal?: boolean;
 }
 
 export interface Topic extends Cleanup {
   readonly name: string;
+  /** A topic that is deleted and made again has another. */
+  readonly id: string;
   readonly partitions: number;
+  /** Undefined for a log that has no replication. */
+  readonly replicas?: number;
+  /** The log replaces each record's timestamp with its own clock. */
+  readonly restamps?: boolean;
 }
 
 export interface Partition {
@@ -30,6 +46,9 @@ export interface Bounds {
 }
 
 export interface Fetched extends Bounds {
+  readonly topicId: string;
+  /** Where an open transaction holds readers up, or else the end. */
+  readonly stableEnd: number;
   /** Committed records only. The first batch may begin before the offset that was asked for. */
   readonly batches: readonly Buffer[];
   /** Where to read next. It passes gaps, so it can move even if there are no batches. */
@@ -41,6 +60,8 @@ export type WrittenEnd = (partition: Partition) => number | undefined;
 
 /** Writes one transaction after another. Readers see all of a transaction, or none. */
 export interface Writer {
+  /** About how much a transaction should hold. Without it, the usual amount. */
+  readonly budgetBytes?: number;
   /** Adds a batch to the open transaction, and takes the buffer over. */
   append(partition: Partition, batch: Buffer): void;
   /**
@@ -52,19 +73,24 @@ export interface Writer {
 
 export interface Log {
   /** Creates the topic if it is missing. One that exists is returned as it is. */
-  ensureTopic(topic: Topic): Promise<Topic>;
+  ensureTopic(topic: TopicRequest): Promise<Topic>;
   topic(name: string): Promise<Topic | undefined>;
   topicNames(): Promise<string[]>;
   setCleanup(name: string, cleanup: Cleanup): Promise<void>;
+  /** Does nothing if it has that many already. */
+  growTopic(name: string, partitions: number): Promise<void>;
   /** Does nothing if there is no such topic. */
   deleteTopic(name: string): Promise<void>;
   /** By partition. */
   bounds(topic: string): Promise<Bounds[]>;
-  /** The offset of the first record with at least this timestamp, or else the end. */
+  /** Where a read gives the first record with at least this timestamp, or else one past all records. */
   offsetAt(partition: Partition, timestamp: number): Promise<number>;
   /** Does not wait for records. From an offset below the start, it reads from the start. */
   read(from: Position): Promise<Fetched>;
-  /** Resolves once a read at any of the positions would move on, or on the timeout or the signal. */
+  /**
+   * Resolves once a read at any of the positions would move on, or on the timeout or the signal. A fault
+   * ends the wait too, and is left to the next read.
+   */
   waitForRecords(
     positions: readonly Position[],
     timeoutMs: number,
@@ -74,6 +100,8 @@ export interface Log {
   trim(before: Position): Promise<void>;
   /** With an id, it first fences every earlier writer of that id: none of them can commit again. */
   openWriter(id?: string): Promise<Writer>;
+  /** Copies a position to where outside tools look for a reader's lag. Weir never reads it back. */
+  showPosition?(group: string, position: Position): Promise<void>;
   /** One round of retention and compaction, in short steps. */
   maintain(signal?: AbortSignal): Promise<void>;
   close(): Promise<void>;
@@ -81,7 +109,7 @@ export interface Log {
 
 export class FencedError extends WeirError {
   constructor(id: string) {
-    super(`Another process has taken over writing as ${id}.`);
+    super(`Another process has taken over writing as ${id}, or its transaction has timed out.`);
   }
 }
 

@@ -1,4 +1,4 @@
-import { BATCH_BYTES } from '../limits.js';
+import { BATCH_BYTES, TRANSACTION_BYTES } from '../limits.js';
 import { BatchBuilder, type Bytes } from './batch.js';
 import type { Partition, Writer, WrittenEnd } from './log.js';
 
@@ -32,6 +32,10 @@ export class Outbox {
   private readonly partitions = new Map<string, PartitionOutbox>();
 
   constructor(readonly writer: Writer) {}
+
+  get budgetBytes(): number {
+    return this.writer.budgetBytes ?? TRANSACTION_BYTES;
+  }
 
   to(topic: string, partition: number): PartitionOutbox {
     const id = `${partition} ${topic}`;

@@ -25,7 +25,10 @@ export class ValueLists {
     const value = row[this.slot.argument as number];
     if (value === null) return;
     let values = this.groups.get(group);
-    if (!values) this.groups.set(group, (values = new Map()));
+    if (!values) {
+      values = new Map();
+      this.groups.set(group, values);
+    }
     const identity = this.identityOf(value);
     const known = values.get(identity);
     if (known) {

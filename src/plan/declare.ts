@@ -31,7 +31,7 @@ export function topicOf(statement: Declare | Derive): string {
 
 type Common = Pick<
   Relation,
-  'name' | 'kind' | 'topic' | 'format' | 'timeColumn' | 'partitions' | 'retention'
+  'name' | 'kind' | 'topic' | 'format' | 'timeColumn' | 'partitions' | 'replicas' | 'retention'
 >;
 
 export function commonParts(statement: Declare | Derive, columns: readonly Column[]): Common {
@@ -49,6 +49,7 @@ export function commonParts(statement: Declare | Derive, columns: readonly Colum
     format: properties.format(),
     timeColumn: properties.timeColumn(columns),
     partitions: properties.get('topic.partitions'),
+    replicas: properties.get('topic.replicas'),
     retention: millis === undefined ? undefined : { millis, clock },
   };
 }

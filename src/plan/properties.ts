@@ -67,18 +67,13 @@ function startingPosition(text: string): SourceSettings['start'] {
   return oneOf('earliest', 'latest')(text);
 }
 
-function replicas(text: string): number {
-  if (wholeNumber(1)(text) === 1) return 1;
-  throw new ValueError('more than one replica needs Kafka, which is not supported yet');
-}
-
 const ON_CREATE: readonly Place[] = ['declared', 'derived'];
 const ON_READ: readonly Place[] = ['declared', 'from'];
 
 const PROPERTIES = {
   topic: { places: ON_CREATE, parse: topicName },
   'topic.partitions': { places: ON_CREATE, parse: wholeNumber(1, PARTITIONS_MAX) },
-  'topic.replicas': { places: ON_CREATE, parse: replicas },
+  'topic.replicas': { places: ON_CREATE, parse: wholeNumber(1, 100) },
   'value.format': { places: ON_CREATE, parse: formatName },
   'key.format': { places: ON_CREATE, parse: formatName },
   timestamp: { places: [...ON_CREATE, 'from'], parse: String },

@@ -50,6 +50,7 @@ export interface Relation {
   readonly changing: boolean;
   readonly timeColumn?: number;
   readonly partitions?: number;
+  readonly replicas?: number;
   readonly retention?: Retention;
   /** Defaults for the queries that read it. */
   readonly settings: SourceSettings;
@@ -85,10 +86,22 @@ export function visibleColumns(columns: readonly Column[]): readonly Column[] {
   return columns.filter((column) => !column.hidden);
 }
 
+/** What these relations ask of a topic that has to be created. */
+export function layoutFor(
+  relations: readonly Relation[],
+  defaultPartitions: number,
+): { partitions: number; replicas?: number } {
+  return {
+    partitions: relations.find(({ partitions }) => partitions)?.partitions ?? defaultPartitions,
+    replicas: relations.find(({ replicas }) => replicas)?.replicas,
+  };
+}
+
 /** What the topic of these relations needs. It is compacted only if none of them needs every record. With the event clock, Weir trims it itself. */
 export function cleanupFor(relations: readonly Relation[]): {
   compact: boolean;
   retentionMs?: number;
+  trimmed: boolean;
 } {
   const retentions = relations.flatMap(({ retention }) =>
     retention?.clock === 'wall' ? retention.millis : [],
@@ -104,6 +117,7 @@ export function cleanupFor(relations: readonly Relation[]): {
   return {
     compact:
       keys.size === 1 && relations.every(({ kind, changing }) => kind === 'table' || changing),
+    trimmed: relations.some(({ retention }) => retention?.clock === 'event'),
     retentionMs: retentions.length > 0 ? Math.max(...retentions) : undefined,
   };
 }

@@ -12,10 +12,15 @@ export interface WorkerCommand {
   readonly execArgv?: readonly string[];
 }
 
+export const WORKER_NAME_VARIABLE = 'WEIR_WORKER_NAME';
+
 export class PooledWorker {
   usage?: WorkerUsage;
   missedHeartbeats = 0;
+  /** It is ending, and takes no more tasks. */
   draining = false;
+  /** The pool has asked it to end. */
+  dismissed = false;
   readonly exited: Promise<string>;
 
   constructor(
@@ -36,21 +41,34 @@ export class PooledWorker {
   send(message: ToWorker): void {
     if (this.child.connected) this.child.send(message, () => {});
   }
+
+  dismiss(): void {
+    if (this.dismissed) return;
+    this.dismissed = this.draining = true;
+    this.send({ kind: 'drain' });
+    const deadline = setTimeout(() => this.child.kill('SIGKILL'), DRAIN_TIMEOUT_MS);
+    void this.exited.then(() => clearTimeout(deadline));
+  }
 }
 
 export interface PoolEvents {
-  onStart(worker: PooledWorker): void;
-  onMessage(worker: PooledWorker, message: FromWorker): void;
-  /** Not called for workers that end because the pool closes. */
-  onDeath(worker: PooledWorker, cause: string): void;
+  onStart?(worker: PooledWorker): void;
+  onMessage?(message: FromWorker): void;
+  onExit(worker: PooledWorker, cause: string): void;
+}
+
+/** One of the pool's places. It has a process, or waits to start the next. */
+interface Place {
+  readonly name: string;
+  readonly backoff: Backoff;
+  worker?: PooledWorker;
+  restart?: NodeJS.Timeout;
 }
 
 export class WorkerPool {
   readonly live = new Set<PooledWorker>();
-  private readonly restarts = new Set<NodeJS.Timeout>();
+  private readonly places: Place[] = [];
   private readonly watchdog = setInterval(() => this.checkHeartbeats(), HEARTBEAT_INTERVAL_MS);
-  private size = 0;
-  private closing = false;
 
   constructor(
     private readonly command: WorkerCommand,
@@ -58,38 +76,44 @@ export class WorkerPool {
     private readonly logger: Logger,
   ) {}
 
-  growTo(size: number): void {
-    while (this.size < size) this.start(String(++this.size), new Backoff());
+  resize(size: number): void {
+    for (const { worker, restart } of this.places.splice(size)) {
+      clearTimeout(restart);
+      worker?.dismiss();
+    }
+    while (this.places.length < size) {
+      const place = { name: String(this.places.length + 1), backoff: new Backoff() };
+      this.places.push(place);
+      this.start(place);
+    }
   }
 
-  private start(name: string, backoff: Backoff): void {
+  private start(place: Place): void {
     const { module, env, execArgv = [] } = this.command;
     const child = fork(module, [], {
-      env: { ...env, WEIR_WORKER_NAME: name },
+      env: { ...env, [WORKER_NAME_VARIABLE]: place.name },
       execArgv: [...execArgv, ...process.execArgv],
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
-    const worker = new PooledWorker(name, child);
+    const worker = (place.worker = new PooledWorker(place.name, child));
     this.live.add(worker);
-    this.logger.info({ worker: name, workerPid: child.pid }, 'worker started');
+    this.logger.info({ worker: place.name, workerPid: child.pid }, 'worker started');
     child.on('message', (message: FromWorker) => {
       worker.missedHeartbeats = 0;
       if (message.kind === 'heartbeat') worker.usage = message.usage;
-      this.events.onMessage(worker, message);
+      this.events.onMessage?.(message);
     });
     void worker.exited.then((cause) => {
       this.live.delete(worker);
-      if (this.closing) return;
-      const delayMs = backoff.next();
-      this.logger.warn({ worker: name, cause, delayMs }, 'worker died; starting another');
-      const timer = setTimeout(() => {
-        this.restarts.delete(timer);
-        this.start(name, backoff);
-      }, delayMs);
-      this.restarts.add(timer);
-      this.events.onDeath(worker, cause);
+      place.worker = undefined;
+      if (!worker.dismissed) {
+        const delayMs = place.backoff.next();
+        this.logger.warn({ worker: place.name, cause, delayMs }, 'worker died; starting another');
+        place.restart = setTimeout(() => this.start(place), delayMs);
+      }
+      this.events.onExit(worker, cause);
     });
-    this.events.onStart(worker);
+    this.events.onStart?.(worker);
   }
 
   /** Counts ticks and not time, so that a laptop waking from sleep kills nobody. */
@@ -102,14 +126,8 @@ export class WorkerPool {
   }
 
   async close(): Promise<void> {
-    this.closing = true;
     clearInterval(this.watchdog);
-    for (const timer of this.restarts) clearTimeout(timer);
-    const deadline = setTimeout(() => {
-      for (const { child } of this.live) child.kill('SIGKILL');
-    }, DRAIN_TIMEOUT_MS);
-    for (const worker of this.live) worker.send({ kind: 'drain' });
+    this.resize(0);
     await Promise.all([...this.live].map(({ exited }) => exited));
-    clearTimeout(deadline);
   }
 }

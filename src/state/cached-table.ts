@@ -60,8 +60,8 @@ export class CachedTable<V> implements StateTable<V> {
     this.highestUncached = this.highestInFile;
   }
 
-  get hasChanges(): boolean {
-    return this.dirty.length > 0;
+  get changedCount(): number {
+    return this.dirty.length;
   }
 
   get(key: Key): V | undefined {

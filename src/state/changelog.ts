@@ -1,14 +1,19 @@
 /** A task's changelog partition: writing to it, and bringing a state file up to its end. */
+import { pause } from '../backoff.js';
 import { DELETE_RETENTION_MS } from '../limits.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Bounds, Log, Partition } from '../log/log.js';
 import type { PartitionOutbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
-import { isBusy, removeDatabase } from '../sqlite.js';
+import { isBusy, isDamaged, removeDatabase } from '../sqlite.js';
 import { ByteWriter } from '../values/bytes.js';
 import { FORMAT_VERSIONS, NewerFormatError, refuseNewerFormat } from '../versions.js';
 import type { LogEntry } from './cached-table.js';
 import { type Checkpoint, StateFile } from './state-file.js';
+
+const LOCKED_FILE_TRIES = 10;
+const LOCKED_FILE_DELAY_MS = 100;
+const SPARE_FILES_MAX = 3;
 
 /** A record's key is the format version and then the entry's key. Its value is the entry's. */
 export function changelogWriter(outbox: PartitionOutbox, timestamp: number): LogEntry {
@@ -28,17 +33,22 @@ export interface Restored {
   readonly discarded?: string;
 }
 
-/** The caller must have fenced earlier owners, so that the changelog's end stands still. */
+/**
+ * `name` is the file's path without its ending. The caller must have fenced earlier owners, so that the
+ * changelog's end stands still.
+ */
 export async function restore(
   log: Log,
   changelog: Partition,
-  path: string,
+  name: string,
   now: number,
   signal?: AbortSignal,
 ): Promise<Restored> {
   const bounds = (await log.bounds(changelog.topic))[changelog.partition];
   const owner = `${changelog.topic}/${changelog.partition}`;
-  const { file, found, discarded } = openUsable(path, owner, bounds, now);
+  const { file, found, discarded } = await openFree(name, (path) =>
+    openUsable(path, owner, bounds, now),
+  );
   try {
     let checkpoint = found ?? { owner, offset: bounds.start, inStepAt: now };
     let replayedRecords = 0;
@@ -65,7 +75,21 @@ export async function restore(
     };
   } catch (error) {
     file.close();
+    if (isDamaged(error)) removeDatabase(file.path);
     throw error;
+  }
+}
+
+/** An earlier owner that is ending lets go of its file in a moment. One that is frozen may never. */
+async function openFree<T>(name: string, open: (path: string) => T): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    const spare = Math.max(0, attempt - LOCKED_FILE_TRIES);
+    try {
+      return open(spare === 0 ? `${name}.db` : `${name}.spare${spare}.db`);
+    } catch (error) {
+      if (!isBusy(error) || spare === SPARE_FILES_MAX) throw error;
+    }
+    await pause(LOCKED_FILE_DELAY_MS);
   }
 }
 

@@ -6,6 +6,7 @@ import type { Checkpoint, StateFile } from './state-file.js';
 import type { Codec, StateTable, Tables } from './table.js';
 
 const PREFIX_BYTES = 4;
+const TYPICAL_ENTRY_BYTES = 40;
 
 /** All the tables of one task. After any method throws, the store must be closed and restored. */
 export class Store implements Tables {
@@ -44,7 +45,14 @@ export class Store implements Tables {
   }
 
   get hasChanges(): boolean {
-    return [...this.tables.values()].some((table) => table.hasChanges);
+    return this.changedBytes > 0;
+  }
+
+  /** A guess at what `logChanges` would write, since entries are encoded only then. */
+  get changedBytes(): number {
+    let count = 0;
+    for (const table of this.tables.values()) count += table.changedCount;
+    return count * TYPICAL_ENTRY_BYTES;
   }
 
   logChanges(log: LogEntry): void {

@@ -97,6 +97,7 @@ function differenceFrom(deployed: Deployment, plan: ProcessorPlan): string | und
     name: '',
     processor: '',
     written: '',
+    replicas: '',
   });
   return sameData(written(old), written(plan))
     ? undefined
@@ -120,7 +121,7 @@ function replacedInput(
     if (reader.source.processor === undefined) return false;
     if (change.kind === 'rebuild') return replacesRows(change.deployed, change.planned.plan);
     return change.deployed.sinkStart?.some(
-      (start, partition) => start > reader.startOffsets[partition],
+      (start, partition) => start > (reader.startOffsets.at(partition) ?? 0),
     );
   });
   return replaced && `it has read rows of ${reader.source.name} that a rebuild replaces`;

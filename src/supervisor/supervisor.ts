@@ -1,19 +1,20 @@
-/** Keeps the tasks of the deployed processors running, and knows how they are doing. */
-import { randomUUID } from 'node:crypto';
-import { aborted } from '../backoff.js';
-import type { Catalog } from '../catalog/catalog.js';
-import { type Deployment, inputTopic, taskId, tasksOf } from '../catalog/deployment.js';
-import { BOUNDED_RUN_ATTEMPTS } from '../limits.js';
-import type { Bounds, Log } from '../log/log.js';
-import type { Scheduler, SchedulerEvents } from '../scheduler/scheduler.js';
+/** Keeps the tasks of the deployed processors running on enough workers, and knows how they are doing. */
+import { aborted, repeat } from '../backoff.js';
+import { type CatalogWriter, SupersededError } from '../catalog/catalog.js';
+import { type Deployment, taskId, tasksOf } from '../catalog/deployment.js';
+import { messageOf } from '../errors.js';
+import { BOUNDED_RUN_ATTEMPTS, SURVEY_INTERVAL_MS } from '../limits.js';
+import type { Log } from '../log/log.js';
+import { Scaler } from '../scheduler/scaler.js';
+import type { Scheduler } from '../scheduler/scheduler.js';
 import type { TaskSpec } from '../task/spec.js';
 import type { Logger } from '../telemetry/logger.js';
-import type { Metrics, TaskStatus } from '../telemetry/metrics.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { Counts, TaskReport } from '../telemetry/reports.js';
-import { fence } from './deploy.js';
+import { fence, followSources } from './growth.js';
+import { LagMeter } from './lag.js';
 import { TaskBoard } from './task-board.js';
-
-export type RunMode = 'continuous' | 'once' | 'final';
+import { planTasks, type RunMode } from './task-specs.js';
 
 export interface ProcessorOutcome {
   readonly name: string;
@@ -23,95 +24,75 @@ export interface ProcessorOutcome {
   readonly failure?: string;
 }
 
-/** The tasks of every active processor. A bounded run fixes the ends of their inputs now. */
-export async function planTasks(log: Log, catalog: Catalog, mode: RunMode): Promise<TaskSpec[]> {
-  const id = randomUUID();
-  const specs: TaskSpec[] = [];
-  for (const deployment of catalog.active) {
-    const bounds = await log.bounds(deployment.plan.source.topic);
-    for (const task of tasksOf(deployment)) {
-      const end = task.stage === 0 ? bounds[task.partition].end : 0;
-      const run = mode === 'continuous' ? undefined : { id, final: mode === 'final', end };
-      specs.push({ ...task, incarnation: deployment.incarnation, run });
-    }
-  }
-  return specs;
+export interface WorkerRange {
+  readonly min: number;
+  readonly max: number;
+}
+
+export interface SupervisorOptions {
+  readonly log: Log;
+  readonly writer: CatalogWriter;
+  readonly scheduler: Scheduler;
+  readonly mode: RunMode;
+  /** Of its own workers. */
+  readonly workers: WorkerRange;
+  readonly slots: number;
+  readonly metrics: Metrics;
+  readonly logger: Logger;
 }
 
 export class Supervisor {
   readonly board: TaskBoard;
-  private readonly scheduler: Scheduler;
+  private readonly lag: LagMeter;
+  private readonly scaler = new Scaler();
   private readonly failures = new Map<string, string>();
   private readonly warnedOfExpiry = new Set<string>();
   private readonly ended = new AbortController();
-  private readonly boundsAsked = new Map<string, Promise<Bounds[]>>();
   private specs: TaskSpec[] = [];
   private placed = false;
+  private superseded?: SupersededError;
+  private lastFault?: string;
 
-  constructor(
-    private readonly log: Log,
-    private readonly catalog: Catalog,
-    private readonly mode: RunMode,
-    makeScheduler: (events: SchedulerEvents) => Scheduler,
-    metrics: Metrics,
-    private readonly logger: Logger,
-  ) {
+  constructor(private readonly options: SupervisorOptions) {
+    const { log, writer, scheduler, metrics } = options;
     this.board = new TaskBoard(metrics);
-    this.scheduler = makeScheduler({
-      onReport: (report) => this.receive(report),
-      onWorkerDeath: () => metrics.addWorkerRestart(),
-    });
-    metrics.watch({
-      tasks: () => this.board.tasks,
-      lagOf: (task) => this.lagOf(task),
-      workers: () => this.scheduler.workers(),
-    });
-  }
-
-  private async lagOf({
-    processor,
-    stage,
-    partition,
-    progress,
-  }: TaskStatus): Promise<number | undefined> {
-    const deployment = this.catalog.deployment(processor);
-    if (!deployment || !progress) return undefined;
-    const topic = inputTopic(deployment, stage);
-    // One question per topic serves all its tasks in a scrape.
-    const asked =
-      this.boundsAsked.get(topic) ??
-      this.log.bounds(topic).finally(() => this.boundsAsked.delete(topic));
-    this.boundsAsked.set(topic, asked);
-    return asked.then(
-      (bounds) => Math.max(0, bounds[partition].end - progress.position),
-      () => undefined,
+    this.lag = new LagMeter(log, writer.catalog);
+    metrics.watchTasks(
+      () => this.board.tasks,
+      (task) => this.lag.of(task),
     );
+    metrics.watchWorkers({
+      workers: () => scheduler.workers(),
+      depth: () => scheduler.depth,
+      desired: () => this.scaler.desired,
+    });
   }
 
   /** Every task has started, and none is still restoring. A failing processor does not change that. */
   get isReady(): boolean {
-    const started = this.board.tasks.every(
-      ({ state, failures }) => failures > 0 || state === 'running' || state === 'done',
-    );
-    return this.placed && started;
+    return this.placed && this.board.allStarted;
   }
 
-  /** Runs until a bounded run has ended or the signal comes, and then drains the workers. */
+  /** Runs until a bounded run has ended or the signal comes, and then drains its workers. */
   async run(signal: AbortSignal): Promise<ProcessorOutcome[]> {
+    const { log, writer, scheduler, mode } = this.options;
+    const stopping = AbortSignal.any([signal, this.ended.signal]);
     try {
-      this.specs = await planTasks(this.log, this.catalog, this.mode);
-      for (const spec of this.specs) this.board.add(spec);
-      await this.scheduler.place(this.specs);
+      await this.placeAll();
+      this.scale(0);
       this.placed = true;
       this.checkEnd();
-      await Promise.race([aborted(signal), aborted(this.ended.signal)]);
+      void repeat(SURVEY_INTERVAL_MS, stopping, () => this.survey(stopping));
+      await aborted(stopping);
+      // Outside workers go on without a supervisor, but not with a run that nobody will finish.
+      if (mode !== 'continuous' && !this.ended.signal.aborted) scheduler.place([]);
     } finally {
       this.placed = false;
-      await this.scheduler.close();
+      await scheduler.close();
     }
-    const { active } = this.catalog;
-    for (const deployment of active)
-      if (this.failures.has(deployment.name)) await fence(this.log, deployment);
+    if (this.superseded) throw this.superseded;
+    const { active } = writer.catalog;
+    await fence(log, active.filter(({ name }) => this.failures.has(name)).flatMap(tasksOf));
     return active.map(({ name }) => ({
       name,
       counts: this.board.countsOf(name),
@@ -120,17 +101,67 @@ export class Supervisor {
     }));
   }
 
-  private receive(report: TaskReport): void {
+  private async placeAll(): Promise<void> {
+    const { log, writer, scheduler, mode } = this.options;
+    this.specs = await planTasks(log, writer.catalog, mode);
+    for (const spec of this.specs) this.board.add(spec);
+    scheduler.place(this.specs);
+  }
+
+  /** An outage of the log only puts it off until the next time. */
+  private async survey(stopping: AbortSignal): Promise<void> {
+    const { log, writer, mode, logger } = this.options;
+    try {
+      await writer.confirm();
+      const grew = mode === 'continuous' && (await followSources(log, writer, logger));
+      const working = this.board.tasks.filter(
+        ({ stage, state }) => stage === 0 && state === 'running',
+      );
+      const lags = await Promise.all(working.map((task) => this.lag.of(task)));
+      if (stopping.aborted) return;
+      if (grew) await this.placeAll();
+      this.scale(lags.reduce<number>((sum, lag) => sum + (lag ?? 0), 0));
+      this.lastFault = undefined;
+    } catch (error) {
+      if (error instanceof SupersededError) {
+        this.superseded = error;
+        this.ended.abort();
+      } else if (!stopping.aborted && messageOf(error) !== this.lastFault) {
+        logger.warn(`could not look at the topics: ${(this.lastFault = messageOf(error))}`);
+      }
+    }
+  }
+
+  private scale(lag: number): void {
+    const { scheduler, workers: range, logger } = this.options;
+    const workers = [...scheduler.workers().values()];
+    const slots =
+      workers.length > 0
+        ? workers.reduce((sum, each) => sum + each.slots, 0) / workers.length
+        : this.options.slots;
+    const processed = this.board.tasks.reduce((sum, { counts }) => sum + counts.recordsIn, 0);
+    const before = this.scaler.desired;
+    const desired = this.scaler.update(
+      { depth: scheduler.depth, slots, workers: workers.length, lag, processed },
+      Date.now(),
+    );
+    if (desired !== before && range.max > range.min)
+      logger.info({ desired, lag }, 'the count of workers wanted has changed');
+    const outside = workers.filter(({ isOwn }) => !isOwn).length;
+    scheduler.resize(Math.max(range.min, Math.min(desired - outside, range.max)));
+  }
+
+  receive(report: TaskReport): void {
     const entry = this.board.record(report);
     const { processor, failure } = report;
     if (entry && entry.counts.expiredOnArrival > 0 && !this.warnedOfExpiry.has(processor)) {
       this.warnedOfExpiry.add(processor);
-      this.logger.warn(
+      this.options.logger.warn(
         { processor },
         "rows arrive already past the view's retention; for old data set 'retention.clock' = 'event'",
       );
     }
-    if (this.mode === 'continuous' || !entry) return;
+    if (this.options.mode === 'continuous' || !entry || !this.placed) return;
     if (failure && (failure.permanent || entry.failures >= BOUNDED_RUN_ATTEMPTS))
       this.giveUp(processor, failure.message);
     if (failure || report.state === 'done') this.checkEnd();
@@ -140,17 +171,14 @@ export class Supervisor {
   private giveUp(name: string, reason: string): void {
     if (this.failures.has(name)) return;
     this.failures.set(name, reason);
-    const { sink } = (this.catalog.deployment(name) as Deployment).plan;
-    for (const reader of this.catalog.active) {
+    const { writer, scheduler } = this.options;
+    const { sink } = (writer.catalog.deployment(name) as Deployment).plan;
+    for (const reader of writer.catalog.active) {
       if (reader.plan.source.topic === sink.topic)
         this.giveUp(reader.name, `It reads ${name}, which failed.`);
     }
     const remaining = new Set(this.remainingTasks().map(taskId));
-    this.scheduler
-      .place(this.specs.filter((spec) => remaining.has(taskId(spec))))
-      .catch((error: unknown) => {
-        this.logger.warn({ err: error }, 'could not stop the tasks of a failed processor');
-      });
+    scheduler.place(this.specs.filter((spec) => remaining.has(taskId(spec))));
   }
 
   private remainingTasks(): TaskReport[] {
@@ -160,6 +188,7 @@ export class Supervisor {
   }
 
   private checkEnd(): void {
-    if (this.mode !== 'continuous' && this.remainingTasks().length === 0) this.ended.abort();
+    if (this.options.mode !== 'continuous' && this.remainingTasks().length === 0)
+      this.ended.abort();
   }
 }

@@ -29,6 +29,12 @@ export class TaskBoard {
     return [...this.entries.values()];
   }
 
+  get allStarted(): boolean {
+    return this.tasks.every(
+      ({ state, failures }) => failures > 0 || state === 'running' || state === 'done',
+    );
+  }
+
   entry(task: TaskAddress): TaskEntry | undefined {
     return this.entries.get(taskId(task));
   }
@@ -43,6 +49,7 @@ export class TaskBoard {
   }
 
   add(task: TaskAddress): void {
+    if (this.entry(task)) return;
     const { processor, stage, partition } = task;
     this.entries.set(taskId(task), {
       processor,
@@ -55,11 +62,16 @@ export class TaskBoard {
     this.metrics.addCounts(processor, NOTHING);
   }
 
+  remove(task: TaskAddress): void {
+    this.entries.delete(taskId(task));
+  }
+
   record(report: TaskReport): TaskEntry | undefined {
     const entry = this.entry(report);
     if (!entry) return undefined;
     const { processor, progress, failure } = report;
-    entry.state = report.state;
+    // A task that is handed back after its end is still done.
+    if (entry.state !== 'done') entry.state = report.state;
     if (failure) {
       entry.failures++;
       this.metrics.addTaskRestart(processor);
@@ -68,6 +80,8 @@ export class TaskBoard {
 
     // A task's first report comes before its first commit, and so holds what earlier runs did.
     const before = entry.progress ?? progress;
+    // After a handover, the last word of the old worker may come after the first of the new.
+    if (progress.position < before.position) return entry;
     const added = countsOf((name) => Math.max(0, progress.totals[name] - before.totals[name]));
     const { counts } = entry;
     entry.counts = countsOf((name) => counts[name] + added[name]);

@@ -1,31 +1,114 @@
 /** The topics that a project's relations are on. */
+import type { Catalog } from '../catalog/catalog.js';
 import { WeirError } from '../errors.js';
-import { KEY_OVERHEAD_BYTES, KEY_SET_BYTES_MAX, TRANSACTION_BYTES } from '../limits.js';
+import { KEY_OVERHEAD_BYTES, KEY_SET_BYTES_MAX } from '../limits.js';
 import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Log, Topic } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
-import { cleanupFor, type Relation } from '../plan/relation.js';
+import type { Project } from '../plan/project.js';
+import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
+import { REJECTS_TOPIC } from '../plan/topics.js';
+import type { Logger } from '../telemetry/logger.js';
 
-/** Creates the topic of these relations if it is missing, and checks it against them if not. */
-export async function ensureUserTopic(
+/** Creates what is missing. A sink gets as many partitions as its source, unless it says otherwise. */
+export async function prepareTopics(
   log: Log,
-  name: string,
+  catalog: Catalog,
+  project: Project,
+  logger: Logger,
+): Promise<Map<string, Topic>> {
+  await log.ensureTopic({ name: REJECTS_TOPIC, partitions: 1, compact: false, internal: true });
+  const topics = new Map<string, Topic>();
+  const prepare = async (name: string, defaultPartitions = 1): Promise<Topic> => {
+    const known = topics.get(name);
+    if (known) return known;
+    const [relations, deployed] = [project, catalog].map((each) =>
+      each.relations.filter(({ topic }) => topic === name),
+    );
+    const topic = await log.ensureTopic({
+      name,
+      ...layoutFor(relations, defaultPartitions),
+      ...cleanupFor(relations),
+    });
+    checkLayout(topic, relations, deployed, logger);
+    await adjustCleanup(log, topic, relations, deployed, logger);
+    topics.set(name, topic);
+    return topic;
+  };
+  for (const { plan } of project.processors)
+    await prepare(plan.sink.topic, (await prepare(plan.source.topic)).partitions);
+  for (const { topic } of project.relations) await prepare(topic);
+  return topics;
+}
+
+/** A count that was right when it was deployed is no fault once the topic has grown. */
+function checkLayout(
+  topic: Topic,
   relations: readonly Relation[],
-  defaultPartitions: number,
-): Promise<Topic> {
-  const partitions =
-    relations.find((relation) => relation.partitions)?.partitions ?? defaultPartitions;
-  const topic = await log.ensureTopic({ name, partitions, ...cleanupFor(relations) });
-  const odd = relations.find(
-    (relation) => (relation.partitions ?? topic.partitions) !== topic.partitions,
+  deployed: readonly Relation[],
+  logger: Logger,
+): void {
+  for (const { name, partitions = topic.partitions, replicas, processor } of relations) {
+    const grown =
+      partitions < topic.partitions && deployed.some((old) => old.partitions === partitions);
+    if (partitions !== topic.partitions && !grown) {
+      throw new WeirError(
+        `${name} asks for 'topic.partitions' = ${partitions}, but the topic ${topic.name} has ${topic.partitions}.`,
+        "Remove the property, or give the relation a 'topic' of its own.",
+      );
+    }
+    const copies = topic.replicas ?? 1;
+    if ((replicas ?? copies) !== copies)
+      logger.warn(
+        { topic: topic.name },
+        `${name} asks for ${String(replicas)} replicas, but its topic has ${copies}`,
+      );
+    if (topic.restamps && processor !== undefined) {
+      throw new WeirError(
+        `${name} keeps its event time in its records' timestamps, which the topic ${topic.name} would replace.`,
+        "Set the topic's message.timestamp.type to CreateTime, or let Weir create it.",
+      );
+    }
+  }
+}
+
+/** Of a topic that exists, only what the relations have changed since the last deployment is changed. */
+async function adjustCleanup(
+  log: Log,
+  topic: Topic,
+  relations: readonly Relation[],
+  deployed: readonly Relation[],
+  logger: Logger,
+): Promise<void> {
+  const [wanted, before] = [relations, deployed].map(cleanupFor);
+  const isOwn = deployed.some(({ processor }) => processor !== undefined);
+  const compact = isOwn && wanted.compact !== before.compact ? wanted.compact : topic.compact;
+  const retentionMs =
+    wanted.retentionMs === before.retentionMs ? topic.retentionMs : wanted.retentionMs;
+  const appender = relations.find(
+    (relation) => relation.processor !== undefined && !cleanupFor([relation]).compact,
   );
-  if (!odd) return topic;
-  throw new WeirError(
-    `${odd.name} asks for 'topic.partitions' = ${String(odd.partitions)}, but the topic ${name} has ${topic.partitions}.`,
-    "Remove the property, or give the relation a 'topic' of its own.",
-  );
+  if (compact && appender) {
+    throw new WeirError(
+      `${appender.name} appends rows, but its topic ${topic.name} is compacted and would lose some.`,
+      "Give it a 'topic' of its own.",
+    );
+  }
+  if (compact && !wanted.compact) {
+    logger.warn(
+      { topic: topic.name },
+      'the topic is compacted, so a stream or a table with another key on it will lose older rows',
+    );
+  }
+  if (
+    compact !== topic.compact ||
+    retentionMs !== topic.retentionMs ||
+    (isOwn && wanted.trimmed !== before.trimmed)
+  ) {
+    await log.setCleanup(topic.name, { ...wanted, compact, retentionMs });
+  }
 }
 
 /** Writes a tombstone for every key from the given offsets on, so that readers see the old rows go. */
@@ -41,7 +124,7 @@ export async function deleteRows(
     const erase = async (): Promise<void> => {
       for (const key of live) {
         outbox.to(topic, partition).add(Date.now(), bytesOf(Buffer.from(key, 'latin1')), null);
-        if (outbox.pendingBytes >= TRANSACTION_BYTES) await outbox.commit();
+        if (outbox.pendingBytes >= outbox.budgetBytes) await outbox.commit();
       }
       live.clear();
       size = 0;

@@ -1,6 +1,7 @@
 import { RecordCursor } from '../log/cursor.js';
 import type { Fetched, Log, Partition, Position } from '../log/log.js';
-import { PermanentError } from './spec.js';
+import { PermanentError, topicReplaced } from './spec.js';
+import { nextTurn } from './turns.js';
 
 /** Takes some of a batch's records, and says whether it stopped before the last. */
 export type Take = (records: RecordCursor) => boolean;
@@ -20,10 +21,16 @@ export class Feed {
     readonly partition: Partition,
     /** Everything before it has been taken. */
     public offset: number,
-    /** What to tell the user if records were deleted before they were read. */
-    private readonly gapHint: string,
+    /** For errors. */
+    private readonly processor: string,
+    private readonly topicId?: string,
   ) {
     this.end = offset;
+  }
+
+  /** More can be read at once. Records that an open transaction holds back do not count. */
+  get hasBacklog(): boolean {
+    return this.offset < (this.fetched?.stableEnd ?? 0);
   }
 
   get position(): Position {
@@ -34,6 +41,7 @@ export class Feed {
   async consume(take: Take, isFull: () => boolean, limit = Infinity): Promise<boolean> {
     const start = this.offset;
     if (!this.records) await this.read(limit);
+    if (this.records) await nextTurn();
     while (this.records) {
       if (take(this.records)) this.offset = this.records.offset + 1;
       else this.openNextBatch();
@@ -49,6 +57,8 @@ export class Feed {
 
   private async read(limit: number): Promise<void> {
     const fetched = await this.log.read(this.position);
+    if (fetched.topicId !== (this.topicId ?? fetched.topicId))
+      throw topicReplaced(this.partition.topic, this.processor);
     if (this.offset < fetched.start || this.offset > fetched.end) throw this.gap(fetched);
     this.fetched = fetched;
     this.end = fetched.end;
@@ -71,6 +81,9 @@ export class Feed {
       this.offset < start
         ? `Offsets ${this.offset} to ${start - 1} of ${place} were deleted before they were read.`
         : `The next offset to read is ${this.offset}, but ${place} ends at ${end}.`;
-    return new PermanentError(what, this.gapHint);
+    return new PermanentError(
+      what,
+      `Start again from what is left with --rebuild ${this.processor}.`,
+    );
   }
 }

@@ -54,6 +54,7 @@ export class Peers {
   }
 
   publish(outbox: Outbox, status: PeerStatus, now: number): void {
-    if (this.statuses.size > 0) writePeerStatus(outbox.to(this.topic, PROGRESS.peers), status, now);
+    // Also with no peers, since the source may gain partitions.
+    writePeerStatus(outbox.to(this.topic, PROGRESS.peers), status, now);
   }
 }

@@ -114,8 +114,7 @@ export class ShuffleInput implements Input {
     saved: Row | undefined,
   ) {
     const partition = { topic: shuffleTopic(deployment, spec.stage), partition: spec.partition };
-    const gapHint = `The topic is Weir's own; start the processor again with --rebuild ${deployment.name}.`;
-    this.feed = new Feed(log, partition, (saved?.[0] ?? 0) as number, gapHint);
+    this.feed = new Feed(log, partition, (saved?.[0] ?? 0) as number, deployment.name);
     this.writers = new WriterMarks(deployment.tasks[spec.stage - 1], saved?.[1]);
   }
 
@@ -128,12 +127,12 @@ export class ShuffleInput implements Input {
   }
 
   get hasBacklog(): boolean {
-    return this.feed.offset < this.feed.end || this.backlogged.size > 0;
+    return this.feed.hasBacklog || this.backlogged.size > 0;
   }
 
   /** Once every writer is heard from, windows close, and what they held need never be logged. */
   get isCaughtUp(): boolean {
-    return this.feed.offset >= this.feed.end && this.awaited.size === 0;
+    return !this.feed.hasBacklog && this.awaited.size === 0;
   }
 
   get fingerprint(): string {

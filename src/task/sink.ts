@@ -51,7 +51,10 @@ export class Sink implements Output {
     const { columns, key = [], timeColumn } = sink;
     this.relation = sink;
     this.encoder = new RecordEncoder(sink);
-    this.partitions = context.outbox.toAll(sink.topic, deployment.sinkPartitions);
+    this.partitions = context.outbox.toAll(
+      sink.topic,
+      sink.changing ? deployment.sinkPartitions : bounds.length,
+    );
     this.progress = context.outbox.to(progressTopic(deployment), PROGRESS.marks);
     if (sink.changing)
       this.rowKey = new RowKey(key.map((index) => ({ index, type: columns[index].type })));

@@ -1,5 +1,7 @@
 /** The input of a first stage: a partition of the source, with all the rules of event time. */
-import type { Deployment } from '../catalog/deployment.js';
+import assert from 'node:assert';
+import { type Deployment, groupId } from '../catalog/deployment.js';
+import { messageOf } from '../errors.js';
 import { RECORDS_AHEAD_MAX } from '../limits.js';
 import type { Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
@@ -31,14 +33,17 @@ export class SourceInput implements Input {
   private readonly lead = new Lead(RECORDS_AHEAD_MAX / 64);
   private horizon: number;
   private lastRecordAt: number;
+  /** Its partition was added to a running processor, and it has yet to learn what has closed. */
+  private joining: boolean;
   private idle = false;
   private paused = false;
   private reached = false;
+  private warnedOfGroup = false;
 
   constructor(
     private readonly environment: TaskEnvironment,
     private readonly spec: TaskSpec,
-    deployment: Deployment,
+    private readonly deployment: Deployment,
     saved: Row | undefined,
     counts: Counts,
     reject: (reject: Reject) => void,
@@ -46,11 +51,16 @@ export class SourceInput implements Input {
     const { log, catalog } = environment;
     const { source, stages } = deployment.plan;
     const { partition } = spec;
-    const initial: Saved = [deployment.startOffsets[partition], NO_TIME, NO_TIME, []];
+    const initial: Saved = [deployment.startOffsets.at(partition) ?? 0, NO_TIME, NO_TIME, []];
     const [offset, watermark, horizon, writers] = (saved as Saved | undefined) ?? initial;
-    const gapHint = `Start it again from what is left with --rebuild ${deployment.name}.`;
     this.source = source;
-    this.feed = new Feed(log, { topic: source.topic, partition }, offset, gapHint);
+    this.feed = new Feed(
+      log,
+      { topic: source.topic, partition },
+      offset,
+      deployment.name,
+      deployment.sourceTopicId,
+    );
     this.rows = new SourceRows(source, partition, counts, reject);
     this.rows.watermark = watermark;
     this.peers = new Peers(log, deployment, partition);
@@ -59,6 +69,7 @@ export class SourceInput implements Input {
       .map((writer) => new ProgressFollower(log, writer, writers));
     this.windowMs = windowOf(stages)?.sizeMs;
     this.horizon = horizon;
+    this.joining = !saved && partition >= deployment.startOffsets.length;
     this.lastRecordAt = environment.now();
   }
 
@@ -67,7 +78,7 @@ export class SourceInput implements Input {
   }
 
   get hasBacklog(): boolean {
-    return !this.paused && !this.reached && this.feed.offset < this.feed.end;
+    return !this.paused && !this.reached && this.feed.hasBacklog;
   }
 
   get isCaughtUp(): boolean {
@@ -79,6 +90,7 @@ export class SourceInput implements Input {
   }
 
   async poll(pipeline: Pipeline, isFull: () => boolean): Promise<boolean> {
+    if (this.joining) await this.join();
     const now = this.environment.now();
     const read =
       !this.reached && !(await this.checkPause()) && (await this.read(pipeline, isFull, now));
@@ -95,6 +107,14 @@ export class SourceInput implements Input {
     this.idle = this.reached || (!read && !this.paused && quiet);
     if (this.idle) await this.riseWithPeers();
     return !this.reached && (read || followed);
+  }
+
+  /** No later stage can be beyond the lowest of the first tasks, and all now wait for this one too. */
+  private async join(): Promise<void> {
+    await this.peers.refresh();
+    const first = this.peers.all.filter(({ task }) => task < this.deployment.startOffsets.length);
+    this.raise(Math.min(...first.map(({ watermark }) => watermark)));
+    this.joining = false;
   }
 
   private async read(pipeline: Pipeline, isFull: () => boolean, now: number): Promise<boolean> {
@@ -184,6 +204,7 @@ export class SourceInput implements Input {
   }
 
   save(outbox: Outbox): Row {
+    assert(!this.joining, 'a task commits only after its first poll');
     const { watermark, horizon, idle, spec } = this;
     const reachedRun = this.reached ? (spec.run?.id ?? null) : null;
     this.peers.publish(
@@ -196,7 +217,15 @@ export class SourceInput implements Input {
     return [this.feed.offset, watermark, horizon, writers] satisfies Saved;
   }
 
+  /** The source is the user's topic, so nothing is trimmed. The copy of the position is only a courtesy. */
   async release(): Promise<void> {
-    // The source is the user's topic, and others may read it.
+    const { log, logger } = this.environment;
+    await log
+      .showPosition?.(groupId(this.deployment), this.feed.position)
+      .catch((error: unknown) => {
+        if (!this.warnedOfGroup)
+          logger.warn(`outside tools will not see this processor's lag: ${messageOf(error)}`);
+        this.warnedOfGroup = true;
+      });
   }
 }

@@ -15,6 +15,8 @@ export interface BoundedRun {
 /** What a worker is told. The plan is not in it: the task reads that from the catalog. */
 export interface TaskSpec extends TaskAddress {
   readonly incarnation: string;
+  /** Changes with whatever a running task has to start again for, such as a new writer of its input. */
+  readonly layout: string;
   readonly run?: BoundedRun;
 }
 
@@ -37,3 +39,10 @@ export interface TaskEnvironment {
 
 /** Starting the task again will meet the same fault, until someone acts. */
 export class PermanentError extends WeirError {}
+
+export function topicReplaced(topic: string, processor: string): PermanentError {
+  return new PermanentError(
+    `The topic ${topic} has been deleted since ${processor} was deployed, so its offsets no longer mean the same records.`,
+    `Start again from what is there now with --rebuild ${processor}.`,
+  );
+}

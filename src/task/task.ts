@@ -1,6 +1,6 @@
 /** One task: a stage of a processor on one partition. It owns a state file and a writer's id. */
 import path from 'node:path';
-import { changelogTopic, type Deployment, stateFileName, writerId } from '../catalog/deployment.js';
+import { changelogTopic, type Deployment, stateName, writerId } from '../catalog/deployment.js';
 import { buildPipeline } from '../codegen/pipeline.js';
 import {
   BACKLOG_CHECKPOINT_INTERVAL_MS,
@@ -8,7 +8,6 @@ import {
   CHECKPOINT_INTERVAL_MS,
   COMMIT_INTERVAL_MS,
   KEEP_ALIVE_MS,
-  TRANSACTION_BYTES,
 } from '../limits.js';
 import type { Bounds, Partition } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
@@ -21,6 +20,7 @@ import { Store } from '../state/store.js';
 import { ROW_CODEC, type StateTable } from '../state/table.js';
 import { COUNTERS, type Counts, countsOf, type TaskProgress } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
+import { checkTopics, deploymentOf } from './admission.js';
 import type { Input } from './input.js';
 import type { Output } from './output.js';
 import { Rejects } from './rejects.js';
@@ -28,13 +28,15 @@ import { ShuffleInput, ShuffleOutput } from './shuffle.js';
 import { Sink } from './sink.js';
 import { SourceInput } from './source-input.js';
 import { UnreadableRecordError } from './source-rows.js';
-import { PermanentError, type TaskEnvironment, type TaskSpec } from './spec.js';
+import type { TaskEnvironment, TaskSpec } from './spec.js';
 
 /** `busy`: turn again at once. `waiting`: `wait` first. `done`: its bounded run has ended. */
 export type Turn = 'busy' | 'waiting' | 'done';
 
 /** Bounds what a report carries if nobody collects it. */
 const COMMIT_TIMES_MAX = 256;
+/** A restore of more records than this is worth a line in the log. */
+const NOTABLE_REPLAY = 10_000;
 
 /** After any method throws, call `close`. A new Task then fences, and restores what was committed. */
 export class Task {
@@ -49,11 +51,12 @@ export class Task {
   private readonly output: Output;
   private readonly pipeline: Pipeline;
   /** Whether the operators have done all that the input's watermark calls for. */
-  private settled = false;
+  private settled: boolean;
   private watermark = NO_TIME;
   private checkpoint: Checkpoint;
   private savedAt: number;
   private unsaved = false;
+  private turned = false;
   private committedAt = -Infinity;
   private dirtySince?: number;
   private committed: { fingerprint?: string; totals: Counts; position: number; watermark: number };
@@ -66,26 +69,33 @@ export class Task {
     signal?: AbortSignal,
   ): Promise<Task> {
     const { log, catalog, logger } = environment;
+    // Also before the fence, so that a task of an old version does not fence its successor.
+    await deploymentOf(catalog, spec);
     const outbox = new Outbox(await log.openWriter(writerId(spec)));
-    await catalog.refresh();
-    const deployment = catalog.deployment(spec.processor);
-    if (deployment?.incarnation !== spec.incarnation || deployment.state !== 'active') {
-      throw new PermanentError(`This version of ${spec.processor} is no longer deployed.`);
-    }
+    const deployment = await deploymentOf(catalog, spec);
+    await checkTopics(log, deployment);
     const sinkBounds = await log.bounds(deployment.plan.sink.topic);
     const changelog = { topic: changelogTopic(deployment, spec.stage), partition: spec.partition };
-    const file = path.join(environment.stateFolder, stateFileName(deployment, spec));
+    const name = path.join(environment.stateFolder, stateName(spec));
+    const began = performance.now();
     let restored: Restored | undefined;
     try {
-      restored = await restore(log, changelog, file, environment.now(), signal);
+      restored = await restore(log, changelog, name, environment.now(), signal);
       const { discarded, replayedRecords } = restored;
       if (discarded)
-        logger.warn({ file }, `made the state file again from its changelog, because ${discarded}`);
-      logger.debug({ replayedRecords }, 'restored');
+        logger.warn(
+          { file: restored.file.path },
+          `made the state file again from its changelog, because ${discarded}`,
+        );
+      const millis = Math.round(performance.now() - began);
+      logger[replayedRecords > NOTABLE_REPLAY ? 'info' : 'debug'](
+        { replayedRecords, millis },
+        'restored',
+      );
       return new Task(environment, spec, deployment, outbox, changelog, restored, sinkBounds);
     } catch (error) {
       restored?.file.close();
-      if (isDamaged(error)) removeDatabase(file);
+      if (restored && isDamaged(error)) removeDatabase(restored.file.path);
       throw error;
     }
   }
@@ -120,6 +130,8 @@ export class Task {
     const context = { tables: this.store, sourcePartitions: deployment.tasks[0], reject, purged };
     this.pipeline = buildPipeline(steps, context, this.output);
 
+    // Only a task that has run before can have been in the middle of closing something.
+    this.settled = saved === undefined;
     this.checkpoint = restored.checkpoint;
     this.savedAt = now();
     this.committed = {
@@ -131,10 +143,11 @@ export class Task {
 
   /** Does a bounded piece of work, and commits if that is due. */
   async turn(): Promise<Turn> {
+    this.turned = true;
     const busy = !this.settled || (await this.poll());
     const target = this.input.watermark;
     this.settled = this.pipeline.advance(target);
-    if (this.settled) this.watermark = target;
+    if (this.settled) this.watermark = Math.max(this.watermark, target);
     await this.writeRejects();
 
     if (this.isDone) {
@@ -170,7 +183,8 @@ export class Task {
   }
 
   private readonly isFull = (): boolean =>
-    this.outbox.pendingBytes >= TRANSACTION_BYTES || this.store.isFull;
+    this.outbox.pendingBytes + this.store.changedBytes >= this.outbox.budgetBytes ||
+    this.store.isFull;
 
   private get isDone(): boolean {
     return this.settled && this.input.ended;
@@ -260,6 +274,7 @@ export class Task {
 
   /** Commits and saves all, so that the next start has nothing to replay. */
   async finish(): Promise<void> {
+    if (!this.turned) return;
     if (this.isDirty || this.isDone) await this.commit();
     await this.save();
   }

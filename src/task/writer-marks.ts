@@ -25,6 +25,8 @@ export class WriterMarks {
   }
 
   apply({ task, watermark, endedRun }: Mark): void {
+    // A task that was added after this reader started counts from when the reader starts again.
+    if (task >= this.watermarks.length) return;
     this.watermarks[task] = Math.max(this.watermarks[task], watermark);
     this.endedRuns[task] = endedRun ?? this.endedRuns[task];
   }

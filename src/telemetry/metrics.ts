@@ -17,12 +17,11 @@ export interface TaskStatus {
   readonly progress?: TaskProgress;
 }
 
-/** What the gauges are read from at each scrape, so none outlives its task or worker. */
+/** Gauges are read from these at each scrape, so none outlives its worker. */
 export interface Fleet {
-  tasks(): readonly TaskStatus[];
-  /** Asked of the log, so that it grows for a task that is stuck too. */
-  lagOf(task: TaskStatus): Promise<number | undefined>;
-  workers(): ReadonlyMap<string, WorkerUsage | undefined>;
+  workers(): ReadonlyMap<string, { readonly tasks: number; readonly usage?: WorkerUsage }>;
+  depth(): number;
+  desired(): number;
 }
 
 const PROCESSOR_COUNTERS = {
@@ -74,8 +73,11 @@ export class Metrics {
     registers: [this.registry],
   });
 
-  /** Adds the gauges. */
-  watch(fleet: Fleet): void {
+  /** Adds the gauges of tasks. */
+  watchTasks(
+    list: () => readonly TaskStatus[],
+    lagOf: (task: TaskStatus) => Promise<number | undefined>,
+  ): void {
     type Reading = number | undefined;
     const perTask = (
       name: string,
@@ -83,7 +85,7 @@ export class Metrics {
       read: (task: TaskStatus) => Reading | Promise<Reading>,
     ): void =>
       this.gauge(name, help, ['processor', 'stage', 'partition'], async (gauge) => {
-        const tasks = fleet.tasks();
+        const tasks = list();
         const values = await Promise.all(tasks.map(async (task) => read(task)));
         tasks.forEach(({ processor, stage, partition }, index) => {
           const value = values[index];
@@ -91,7 +93,7 @@ export class Metrics {
         });
       });
     perTask('weir_lag_records', "Records of a task's input that it has not committed.", (task) =>
-      fleet.lagOf(task),
+      lagOf(task),
     );
     perTask(
       'weir_state_bytes',
@@ -107,14 +109,30 @@ export class Metrics {
           : undefined,
     );
     this.gauge('weir_tasks', 'Tasks in each state.', ['processor', 'state'], (gauge) => {
-      for (const task of fleet.tasks()) {
+      for (const task of list()) {
         for (const state of TASK_STATES)
           gauge.inc({ processor: task.processor, state }, Number(state === task.state));
       }
     });
+  }
+
+  /** Adds the gauges of workers. */
+  watchWorkers(fleet: Fleet): void {
+    this.gauge('weir_queue_depth', 'Tasks that are waiting or running.', [], (gauge) =>
+      gauge.set(fleet.depth()),
+    );
+    this.gauge(
+      'weir_workers_desired',
+      'How many workers the tasks and their lag call for.',
+      [],
+      (gauge) => gauge.set(fleet.desired()),
+    );
     this.gauge('weir_workers', 'Live workers.', [], (gauge) => gauge.set(fleet.workers().size));
+    this.gauge('weir_worker_tasks', 'Tasks placed on a worker.', ['worker'], (gauge) => {
+      for (const [worker, { tasks }] of fleet.workers()) gauge.set({ worker }, tasks);
+    });
     this.gauge('weir_worker_memory_bytes', "A worker's resident memory.", ['worker'], (gauge) => {
-      for (const [worker, usage] of fleet.workers())
+      for (const [worker, { usage }] of fleet.workers())
         if (usage) gauge.set({ worker }, usage.memoryBytes);
     });
     new Counter({
@@ -124,7 +142,7 @@ export class Metrics {
       registers: [this.registry],
       collect() {
         this.reset();
-        for (const [worker, usage] of fleet.workers())
+        for (const [worker, { usage }] of fleet.workers())
           if (usage) this.inc({ worker }, usage.cpuSeconds);
       },
     });

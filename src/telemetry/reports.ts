@@ -57,3 +57,8 @@ export interface WorkerUsage {
   readonly memoryBytes: number;
   readonly cpuSeconds: number;
 }
+
+export function currentUsage(): WorkerUsage {
+  const { user, system } = process.cpuUsage();
+  return { memoryBytes: process.memoryUsage.rss(), cpuSeconds: (user + system) / 1e6 };
+}

@@ -1,19 +1,26 @@
 /** A supervisor's child process. */
-import { DataFolder } from '../data-folder.js';
-import { serveSupervisor } from '../scheduler/local-worker.js';
+import { messageOf, WeirError } from '../errors.js';
+import { serveSupervisor } from '../scheduler/local/local-worker.js';
+import { attachToParent } from '../scheduler/parent.js';
+import { WORKER_NAME_VARIABLE } from '../scheduler/worker-pool.js';
 import { createLogger } from '../telemetry/logger.js';
-import { openLog, type Settings, SETTINGS_VARIABLE } from './settings.js';
-import { TaskHost } from './task-host.js';
+import { type Settings, SETTINGS_VARIABLE } from './settings.js';
+import { Worker } from './worker.js';
 
-// However the supervisor ends, its channel closes. Whatever is uncommitted here is redone later.
-process.on('disconnect', () => process.exit(1));
-if (!process.connected) process.exit(1);
-// Ctrl-C reaches the whole process group, and the supervisor then leads the drain.
-process.on('SIGINT', () => {});
-
+const drain = attachToParent();
 const settings = JSON.parse(process.env[SETTINGS_VARIABLE] ?? '') as Settings;
-const logger = createLogger(settings.logLevel).child({ worker: process.env.WEIR_WORKER_NAME });
-const log = await openLog(settings);
-await serveSupervisor(new TaskHost(log, new DataFolder(settings.data).state, logger));
-await log.close();
-process.exit(0);
+const logger = createLogger(settings.logLevel).child({ worker: process.env[WORKER_NAME_VARIABLE] });
+try {
+  const opening = Worker.open(settings, logger);
+  if (settings.redis) await (await opening).serveQueue(settings.redis, drain);
+  else
+    await serveSupervisor(
+      opening.then(({ host }) => host),
+      drain,
+    );
+  await (await opening).log.close();
+  process.exit(0);
+} catch (error) {
+  logger.error(error instanceof WeirError ? {} : { err: error }, messageOf(error));
+  process.exit(1);
+}

@@ -1,16 +1,25 @@
 import { DataFolder } from '../data-folder.js';
 import { EmbeddedLog } from '../log/embedded/embedded-log.js';
+import type { KafkaSettings } from '../log/kafka/settings.js';
 import type { Log } from '../log/log.js';
+import type { RedisSettings } from '../scheduler/queue/settings.js';
 import type { LogLevel } from '../telemetry/logger.js';
 
-/** What every process of a deployment must agree on. A supervisor hands it to its workers. */
+/** What every process of a deployment must agree on. It holds secrets, and is never logged. */
 export interface Settings {
   readonly data: string;
+  readonly prefix: string;
+  readonly kafka?: KafkaSettings;
+  readonly redis?: RedisSettings;
+  readonly slots: number;
   readonly logLevel: LogLevel;
 }
 
+/** How a supervisor hands the settings to its own workers. */
 export const SETTINGS_VARIABLE = 'WEIR_WORKER_SETTINGS';
 
-export function openLog({ data }: Settings): Promise<Log> {
-  return Promise.resolve(new EmbeddedLog(new DataFolder(data).log));
+export async function openLog(settings: Settings): Promise<Log> {
+  if (!settings.kafka) return new EmbeddedLog(new DataFolder(settings).log);
+  const { KafkaLog } = await import('../log/kafka/kafka-log.js');
+  return KafkaLog.connect(settings.kafka, settings.prefix);
 }

@@ -1,43 +1,48 @@
-import { setImmediate } from 'node:timers/promises';
 import { Backoff, pause } from '../backoff.js';
-import { Catalog } from '../catalog/catalog.js';
+import type { Catalog } from '../catalog/catalog.js';
 import { messageOf, WeirError } from '../errors.js';
-import { CACHE_BYTES, HEARTBEAT_INTERVAL_MS, TASK_CACHE_BYTES_MIN } from '../limits.js';
-import type { Log } from '../log/log.js';
-import type { TaskRunner } from '../scheduler/scheduler.js';
+import {
+  CACHE_BYTES,
+  HEARTBEAT_INTERVAL_MS,
+  QUEUE_TICK_MS,
+  TASK_CACHE_BYTES_MIN,
+} from '../limits.js';
+import { FencedError, type Log } from '../log/log.js';
+import type { Lease, TaskRunner } from '../scheduler/scheduler.js';
 import { PermanentError, type TaskEnvironment, type TaskSpec } from '../task/spec.js';
 import { Task } from '../task/task.js';
+import { nextTurn } from '../task/turns.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { TaskReport } from '../telemetry/reports.js';
 import { NewerFormatError } from '../versions.js';
+import type { StateFolder } from './state-folder.js';
 
 type Report = (details: Pick<TaskReport, 'state' | 'progress' | 'failure'>) => void;
 
 /** Runs many tasks in turns on one event loop. A task's failure touches no other. */
 export class TaskHost implements TaskRunner {
-  private readonly catalog: Catalog;
   private statefulTasks = 0;
 
   constructor(
     private readonly log: Log,
-    private readonly stateFolder: string,
+    private readonly catalog: Catalog,
+    private readonly folder: StateFolder,
     private readonly logger: Logger,
-  ) {
-    this.catalog = new Catalog(log);
+  ) {}
+
+  storedStates(): string[] {
+    return this.folder.stored();
   }
 
-  async run(
-    spec: TaskSpec,
-    signal: AbortSignal,
-    send: (report: TaskReport) => void,
-  ): Promise<void> {
+  async run(spec: TaskSpec, lease: Lease): Promise<void> {
     const { processor, stage, partition } = spec;
-    const report: Report = (details) => send({ processor, stage, partition, ...details });
+    const { signal } = lease;
+    const report: Report = (details) => lease.report({ processor, stage, partition, ...details });
     const logger = this.logger.child({ processor, task: `${stage + 1}.${partition}` });
     const environment: TaskEnvironment = {
       log: this.log,
       catalog: this.catalog,
-      stateFolder: this.stateFolder,
+      stateFolder: this.folder.path,
       logger,
       now: Date.now,
       cacheBytes: () =>
@@ -46,13 +51,15 @@ export class TaskHost implements TaskRunner {
 
     for (const backoff = new Backoff(); ;) {
       try {
+        while (!signal.aborted && !(await lease.isHeld())) await pause(QUEUE_TICK_MS, signal);
+        if (signal.aborted) break;
         return await this.attempt(environment, spec, signal, report);
       } catch (error) {
-        if (signal.aborted && error === signal.reason) break;
+        if (signal.aborted && (error === signal.reason || error instanceof FencedError)) break;
         const delayMs = backoff.next();
         const permanent = error instanceof PermanentError || error instanceof NewerFormatError;
         const message = messageOf(error);
-        logger.error(
+        logger[error instanceof FencedError ? 'warn' : 'error'](
           { delayMs, ...(error instanceof WeirError ? {} : { err: error }) },
           `task failed: ${message}`,
         );
@@ -84,7 +91,7 @@ export class TaskHost implements TaskRunner {
     try {
       let turn;
       while (!signal.aborted && (turn = await task.turn()) !== 'done') {
-        await (turn === 'busy' ? setImmediate() : task.wait(signal));
+        await (turn === 'busy' ? nextTurn() : task.wait(signal));
       }
       if (turn !== 'done') await task.finish();
       report({ state: turn === 'done' ? 'done' : 'stopped', progress: task.takeProgress() });

@@ -167,9 +167,25 @@ test('publish appends keys, values and typed headers, all or nothing', async () 
   ]);
 });
 
-test('what is not supported is refused by name', async () => {
-  expect(await new Project('', { WEIR_KAFKA: '127.0.0.1:1' }).refused(['run'])).toContain(
-    '--kafka (or WEIR_KAFKA) is not supported yet',
-  );
-  expect(await new Project('').refused(['run', '--workers', '0'])).toContain('--workers 0');
+test('options that cannot work together are refused by name', async () => {
+  const project = new Project('');
+  expect(await project.refused(['run', '--workers', '0'])).toContain('those need --redis');
+  expect(await project.refused(['worker'])).toContain('needs --kafka and --redis');
+  expect(await project.refused(['run', '--workers', '3..2'])).toContain('a range such as 1..4');
+});
+
+test('each prefix has its own topics', async () => {
+  const project = new Project('CREATE STREAM ticks (k INT)');
+  await project.ok(['load', 'ticks', '-', '--prefix', 'a.'], '{"k":1}');
+  await project.ok(['load', 'ticks', '-'], '{"k":2}');
+  expect(await project.rows('SELECT k FROM ticks')).toEqual([{ k: 2 }]);
+  const { stdout } = await project.ok([
+    'sql',
+    '--prefix',
+    'a.',
+    '--format',
+    'csv',
+    'SELECT k FROM ticks',
+  ]);
+  expect(stdout.split(/\s+/)).toEqual(['k', '1', '']);
 });

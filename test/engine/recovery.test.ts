@@ -6,7 +6,7 @@ import { changelogTopic, progressTopic, shuffleTopic } from '../../src/catalog/d
 import { COMPACTION_LAG_MS, DELETE_RETENTION_MS, STEP_ENTRIES } from '../../src/limits.js';
 import { FencedError } from '../../src/log/log.js';
 import { ViewKeeper } from '../../src/query/view-keeper.js';
-import { planTasks } from '../../src/supervisor/supervisor.js';
+import { planTasks } from '../../src/supervisor/task-specs.js';
 import { Task } from '../../src/task/task.js';
 import { readTopic } from '../support/records.js';
 import { simulate, values } from '../support/simulate.js';
@@ -272,10 +272,10 @@ test('a rebuild that is cut short at any commit is finished by the next deployme
       () => false,
     );
     simulation.log.openWriter = openWriter;
-    expect(finished).toBe(failAt === 4);
+    expect(finished).toBe(failAt === 5);
 
-    // Before the first commit nothing has happened, so the change still needs its consent.
-    await simulation.deploy(changed, { rebuild: failAt === 1 ? ['totals'] : [] });
+    // The first commit only names the supervisor. Until the second, the change still needs its consent.
+    await simulation.deploy(changed, { rebuild: failAt <= 2 ? ['totals'] : [] });
     await simulation.run('once');
     expect(await summary(simulation)).toEqual({ keys: 3, n: 3 });
   }

@@ -37,11 +37,20 @@ export function logContract(open: () => Promise<[Log, Log]>) {
       await until('the change shows', async () => (await other.topic(topic))?.compact);
       expect(await other.topic(topic)).toMatchObject({ retentionMs: 86_400_000 });
 
+      await log.growTopic(topic, 3);
+      await log.growTopic(topic, 2);
+      await until('the partition shows', async () => (await other.bounds(topic)).length === 3);
+
+      const { id } = (await log.topic(topic))!;
+      expect((await other.read({ topic, partition: 2, offset: 0 })).topicId).toBe(id);
       await log.deleteTopic(topic);
       await log.deleteTopic(topic);
       await until('the topic is gone', async () => !(await other.topic(topic)));
       await expect(other.read({ topic, partition: 0, offset: 0 })).rejects.toThrow(
         UnknownPartitionError,
+      );
+      expect((await log.ensureTopic({ name: topic, partitions: 1, compact: false })).id).not.toBe(
+        id,
       );
     });
 
@@ -101,10 +110,13 @@ export function logContract(open: () => Promise<[Log, Log]>) {
         [1000, 3000, 2000, 4000].map((timestamp) => ({ timestamp, value: String(timestamp) })),
       );
       const partition = { topic, partition: 0 };
+      // A read to the end waits for the transaction's marker, which takes an offset too.
+      await valuesOf();
       const [{ end }] = await other.bounds(topic);
-      expect(
-        await Promise.all([0, 2000, 4000, 4001].map((time) => other.offsetAt(partition, time))),
-      ).toEqual([0, 1, 3, end]);
+      const offsetAt = (time: number) => other.offsetAt(partition, time);
+      expect(await Promise.all([0, 2000, 4000].map(offsetAt))).toEqual([0, 1, 3]);
+      expect(await offsetAt(4001)).toBeOneOf([4, end]);
+      expect(await offsetAt(Date.now() + 3_600_000)).toBe(end);
 
       await log.trim({ ...partition, offset: 2 });
       expect(await other.read({ ...partition, offset: 0 })).toMatchObject({ start: 2, end });
@@ -170,6 +182,8 @@ export function logContract(open: () => Promise<[Log, Log]>) {
     test("ends with another handle's commit", async () => {
       const { log, other, topic } = await withTopic();
       const positions = [0, 1].map((partition) => ({ topic, partition, offset: 0 }));
+      // As a task does. A read also waits for a new partition's leader.
+      await Promise.all(positions.map((position) => other.read(position)));
       const waiting = other
         .waitForRecords(positions, FOR_EVER)
         .then(() => other.read(positions[1]));

@@ -17,7 +17,7 @@ import { execute } from '../../src/query/statements.js';
 import { parse } from '../../src/sql/parser.js';
 import { deploy } from '../../src/supervisor/deploy.js';
 import { removeLeftovers } from '../../src/supervisor/leftovers.js';
-import { planTasks, type RunMode } from '../../src/supervisor/supervisor.js';
+import { planTasks, type RunMode } from '../../src/supervisor/task-specs.js';
 import { COMMIT_STEPS, type CommitStep, type TaskSpec } from '../../src/task/spec.js';
 import { Task } from '../../src/task/task.js';
 import { ByteWriter } from '../../src/values/bytes.js';
@@ -63,7 +63,7 @@ export class Simulation {
     folder: string,
     private readonly faults: Faults = {},
   ) {
-    this.folder = new DataFolder(folder);
+    this.folder = new DataFolder({ data: folder });
     this.log = new EmbeddedLog(this.folder.log, () => this.now);
     this.random = seeded(faults.seed ?? 0);
   }

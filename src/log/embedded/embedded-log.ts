@@ -1,4 +1,5 @@
 /* eslint-disable @typescript-eslint/require-await -- SQLite answers at once, and faults must still be rejections. */
+import { randomUUID } from 'node:crypto';
 import { setImmediate } from 'node:timers/promises';
 import { READ_BYTES } from '../../limits.js';
 import { shrink } from '../../sqlite.js';
@@ -12,6 +13,7 @@ import {
   type Partition,
   type Position,
   type Topic,
+  type TopicRequest,
   UnknownPartitionError,
   type Writer,
 } from '../log.js';
@@ -24,6 +26,7 @@ import { EmbeddedWriter } from './writer.js';
 const DELETED_BATCHES_PER_STEP = 128;
 
 interface TopicRow {
+  readonly uuid: string;
   readonly partitions: number;
   readonly compact: number;
   readonly retentionMs: number | null;
@@ -42,21 +45,21 @@ export class EmbeddedLog implements Log {
     this.watcher = new Watcher(this.file.reader);
   }
 
-  async ensureTopic(wanted: Topic): Promise<Topic> {
-    const { name, partitions, retentionMs } = wanted;
+  async ensureTopic({ name, partitions, compact, retentionMs }: TopicRequest): Promise<Topic> {
     return (
       findTopic(this.file.reader, name) ??
       this.file.write((connection) => {
-        const existing = findTopic(connection, name);
-        if (existing) return existing;
-        connection
-          .prepare('INSERT INTO topics VALUES (?, ?, ?, ?)')
-          .run(name, partitions, Number(wanted.compact), retentionMs ?? null);
-        const insert = connection.prepare('INSERT INTO partitions (topic, number) VALUES (?, ?)');
-        for (let number = 0; number < partitions; number++) insert.run(name, number);
-        return wanted;
+        const { changes } = connection
+          .prepare('INSERT OR IGNORE INTO topics VALUES (?, ?, 0, ?, ?)')
+          .run(name, randomUUID(), Number(compact), retentionMs ?? null);
+        if (changes > 0) addPartitions(connection, name, partitions);
+        return findTopic(connection, name) as Topic;
       })
     );
+  }
+
+  async growTopic(name: string, partitions: number): Promise<void> {
+    await this.file.write((connection) => addPartitions(connection, name, partitions));
   }
 
   async topic(name: string): Promise<Topic | undefined> {
@@ -119,7 +122,8 @@ export class EmbeddedLog implements Log {
 
   async read(from: Position): Promise<Fetched> {
     return this.file.read((connection) => {
-      const { id, start, end } = connection.partition(from);
+      const { id, topicId, start, end } = connection.partition(from);
+      const place = { topicId, start, end, stableEnd: end };
       const batches: Buffer[] = [];
       const select = connection.prepare<Buffer>(
         'SELECT bytes FROM batches WHERE partition_id = ? AND next_offset > ? ORDER BY next_offset',
@@ -128,9 +132,9 @@ export class EmbeddedLog implements Log {
       for (const batch of select.pluck().iterate(id, Math.max(from.offset, start))) {
         batches.push(batch);
         if ((size += batch.length) >= READ_BYTES)
-          return { batches, next: nextOffsetOf(batch), start, end };
+          return { ...place, batches, next: nextOffsetOf(batch) };
       }
-      return { batches, next: Math.max(from.offset, end), start, end };
+      return { ...place, batches, next: Math.max(from.offset, end) };
     });
   }
 
@@ -213,14 +217,25 @@ export class EmbeddedLog implements Log {
 function findTopic(connection: Connection, name: string): Topic | undefined {
   const row = connection
     .prepare<TopicRow>(
-      'SELECT partitions, compact, retention_ms AS retentionMs FROM topics WHERE name = ?',
+      'SELECT uuid, partitions, compact, retention_ms AS retentionMs FROM topics WHERE name = ?',
     )
     .get(name);
   if (!row) return undefined;
   return {
     name,
+    id: row.uuid,
     partitions: row.partitions,
     compact: row.compact === 1,
     retentionMs: row.retentionMs ?? undefined,
   };
+}
+
+function addPartitions(connection: Connection, name: string, count: number): void {
+  const existing = findTopic(connection, name)?.partitions;
+  if (existing === undefined) throw new UnknownPartitionError({ topic: name, partition: 0 });
+  const insert = connection.prepare('INSERT INTO partitions (topic, number) VALUES (?, ?)');
+  for (let number = existing; number < count; number++) insert.run(name, number);
+  connection
+    .prepare('UPDATE topics SET partitions = max(partitions, ?) WHERE name = ?')
+    .run(count, name);
 }

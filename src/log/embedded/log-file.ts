@@ -8,6 +8,7 @@ import { type Bounds, type Partition, UnknownPartitionError } from '../log.js';
 const SCHEMA = `
   CREATE TABLE topics (
     name TEXT PRIMARY KEY,
+    uuid TEXT NOT NULL,
     partitions INTEGER NOT NULL,
     compact INTEGER NOT NULL,
     retention_ms INTEGER
@@ -41,6 +42,7 @@ const SCHEMA = `
 
 export interface PartitionRow extends Bounds {
   readonly id: number;
+  readonly topicId: string;
   readonly compact: number;
 }
 
@@ -59,7 +61,7 @@ export class Connection {
 
   findPartition({ topic, partition }: Partition): PartitionRow | undefined {
     return this.prepare<PartitionRow>(
-      `SELECT id, start_offset AS start, end_offset AS end, compact
+      `SELECT id, uuid AS topicId, start_offset AS start, end_offset AS end, compact
        FROM partitions JOIN topics ON name = topic WHERE topic = ? AND number = ?`,
     ).get(topic, partition);
   }

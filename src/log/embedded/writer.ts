@@ -1,6 +1,6 @@
 import assert from 'node:assert';
 import { BATCH, nextOffsetOf, readLong, writeLong } from '../batch.js';
-import { RecordCursor } from '../cursor.js';
+import { hasKeylessRecord } from '../cursor.js';
 import {
   FencedError,
   KeylessRecordError,
@@ -72,10 +72,4 @@ export class EmbeddedWriter implements Writer {
     }
     return ends;
   }
-}
-
-function hasKeylessRecord(batch: Buffer): boolean {
-  const record = new RecordCursor(batch);
-  while (record.next()) if (record.keyStart < 0) return true;
-  return false;
 }

@@ -1,12 +1,16 @@
 /** Places tasks on the supervisor's own child processes, over IPC. */
-import { Backoff } from '../backoff.js';
-import { taskId } from '../catalog/deployment.js';
-import type { TaskSpec } from '../task/spec.js';
-import type { Logger } from '../telemetry/logger.js';
-import type { WorkerUsage } from '../telemetry/reports.js';
-import type { FromWorker } from './messages.js';
-import type { Scheduler, SchedulerEvents } from './scheduler.js';
-import { type PooledWorker, type WorkerCommand, WorkerPool } from './worker-pool.js';
+import { Backoff } from '../../backoff.js';
+import { taskId } from '../../catalog/deployment.js';
+import type { TaskSpec } from '../../task/spec.js';
+import type { Logger } from '../../telemetry/logger.js';
+import type { FromWorker } from '../messages.js';
+import {
+  type Scheduler,
+  type SchedulerEvents,
+  workerDeathReport,
+  type WorkerInfo,
+} from '../scheduler.js';
+import { type PooledWorker, type WorkerCommand, WorkerPool } from '../worker-pool.js';
 
 interface Placement {
   readonly id: string;
@@ -26,7 +30,7 @@ export class LocalScheduler implements Scheduler {
   private closed = false;
 
   constructor(
-    private readonly workerCount: number,
+    private readonly slots: number,
     command: WorkerCommand,
     private readonly events: SchedulerEvents,
     logger: Logger,
@@ -36,14 +40,22 @@ export class LocalScheduler implements Scheduler {
       {
         // Workers that start together should all be there before tasks are shared out.
         onStart: () => queueMicrotask(() => this.reconcile()),
-        onMessage: (_, message) => this.receive(message),
-        onDeath: (worker, cause) => this.recover(worker, cause),
+        onMessage: (message) => this.receive(message),
+        onExit: (worker, cause) => this.recover(worker, cause),
       },
       logger,
     );
   }
 
-  place(tasks: readonly TaskSpec[]): Promise<void> {
+  get depth(): number {
+    return [...this.placements.values()].filter(({ spec }) => spec).length;
+  }
+
+  resize(count: number): void {
+    this.pool.resize(count);
+  }
+
+  place(tasks: readonly TaskSpec[]): void {
     const wanted = new Map(tasks.map((spec) => [taskId(spec), spec]));
     for (const id of wanted.keys()) {
       if (!this.placements.has(id))
@@ -54,13 +66,17 @@ export class LocalScheduler implements Scheduler {
       if (JSON.stringify(spec) !== JSON.stringify(placement.spec)) this.withdraw(placement);
       placement.spec = spec;
     }
-    this.pool.growTo(this.workerCount);
     this.reconcile();
-    return Promise.resolve();
   }
 
-  workers(): ReadonlyMap<string, WorkerUsage | undefined> {
-    return new Map([...this.pool.live].map(({ name, usage }) => [name, usage]));
+  workers(): ReadonlyMap<string, WorkerInfo> {
+    const placements = [...this.placements.values()];
+    return new Map(
+      [...this.pool.live].map((worker) => {
+        const tasks = placements.filter((placement) => placement.worker === worker).length;
+        return [worker.name, { slots: this.slots, tasks, isOwn: true, usage: worker.usage }];
+      }),
+    );
   }
 
   async close(): Promise<void> {
@@ -89,7 +105,8 @@ export class LocalScheduler implements Scheduler {
   }
 
   private recover(worker: PooledWorker, cause: string): void {
-    this.events.onWorkerDeath();
+    if (this.closed) return;
+    if (!worker.dismissed) this.events.onWorkerDeath();
     for (const placement of this.placements.values()) {
       if (placement.worker !== worker) continue;
       placement.worker = undefined;
@@ -99,9 +116,7 @@ export class LocalScheduler implements Scheduler {
         placement.timer = undefined;
         this.reconcile();
       }, placement.backoff.next());
-      const { processor, stage, partition } = placement.spec;
-      const failure = { message: `Its worker died (${cause}).`, permanent: false };
-      this.events.onReport({ processor, stage, partition, state: 'failed', failure });
+      this.events.onReport(workerDeathReport(placement.spec, cause));
     }
   }
 

@@ -1,0 +1,213 @@
+/**
+ * All that Weir takes from kafkajs: its connection, with TLS and SASL, and its codecs for single
+ * requests. These are its internals, so its version is pinned and `test/log/kafka-parts.test.ts` checks them.
+ */
+import { createRequire } from 'node:module';
+import type { Socket } from 'node:net';
+import type { KafkaSettings } from './settings.js';
+
+const require = createRequire(import.meta.url);
+
+export interface Exchange<Response> {
+  readonly request: {
+    readonly apiKey: number;
+    readonly apiVersion: number;
+    readonly apiName: string;
+    encode(): Promise<{ readonly buf: Buffer; readonly buffer: Buffer }>;
+  };
+  readonly response: {
+    /** kafkajs holds back later requests for `clientSideThrottleTime`, if the result has it. */
+    decode(body: Buffer): Promise<Response>;
+    parse(decoded: Response): Promise<Response>;
+  };
+}
+
+export type ApiRanges = Partial<
+  Record<number, { readonly minVersion: number; readonly maxVersion: number }>
+>;
+
+export interface Connection {
+  readonly requestQueue: {
+    readonly pending: readonly unknown[];
+    scheduleCheckPendingRequests(): void;
+    destroy(): void;
+  };
+  connect(): Promise<unknown>;
+  setVersions(versions: ApiRanges): void;
+  setSupportAuthenticationProtocol(isSupported: boolean): void;
+  authenticate(): Promise<void>;
+  send<Response>(exchange: Exchange<Response>): Promise<Response>;
+}
+
+interface ConnectionOptions {
+  readonly host: string;
+  readonly port: number;
+  readonly clientId: string;
+  readonly sasl: KafkaSettings['sasl'];
+  readonly connectionTimeout: number;
+  socketFactory(options: { onConnect: () => void }): Socket;
+}
+
+const KafkaJsConnection = require('kafkajs/src/network/connection') as new (
+  options: object,
+) => Connection;
+
+/** Weir reports faults itself, and kafkajs's debug output would include SASL exchanges. */
+const silent = { namespace: (): unknown => silent, debug() {}, info() {}, warn() {}, error() {} };
+
+export function newConnection(options: ConnectionOptions): Connection {
+  const connection = new KafkaJsConnection({
+    ...options,
+    // kafkajs keeps its authenticator on this object, so each connection needs its own.
+    sasl: options.sasl && { ...options.sasl },
+    logger: silent,
+    enforceRequestTimeout: false,
+  });
+  // As it is, this timer sets itself again for ever, about 900 times a second.
+  const queue = connection.requestQueue;
+  const schedule = queue.scheduleCheckPendingRequests.bind(queue);
+  queue.scheduleCheckPendingRequests = () => {
+    if (queue.pending.length > 0) schedule();
+  };
+  return connection;
+}
+
+interface Coded {
+  readonly errorCode: number;
+}
+
+interface Explained extends Coded {
+  readonly errorMessage?: string | null;
+}
+
+export interface ConfigEntry {
+  readonly name: string;
+  readonly value: string;
+}
+
+export interface Producer {
+  readonly transactionalId: string;
+  readonly producerId: string;
+  readonly producerEpoch: number;
+}
+
+type Topics<P> = readonly { readonly topic: string; readonly partitions: readonly P[] }[];
+
+/** Each request's arguments, and what Weir reads of its response. Longs are decimal text. */
+interface Requests {
+  ApiVersions: [
+    object,
+    { apiVersions: { apiKey: number; minVersion: number; maxVersion: number }[] },
+  ];
+  GroupCoordinator: [
+    { groupId: string; coordinatorType: number },
+    Explained & { coordinator: { nodeId: number; host: string; port: number } },
+  ];
+  ListOffsets: [
+    { isolationLevel: number; topics: Topics<{ partition: number; timestamp: number }> },
+    { responses: Topics<Coded & { partition: number; offset: string }> },
+  ];
+  CreateTopics: [
+    {
+      topics: {
+        topic: string;
+        numPartitions: number;
+        replicationFactor: number;
+        configEntries: ConfigEntry[];
+      }[];
+      timeout: number;
+    },
+    { topicErrors: Explained[] },
+  ];
+  CreatePartitions: [
+    { topicPartitions: { topic: string; count: number }[]; timeout: number },
+    { topicErrors: Explained[] },
+  ];
+  DeleteTopics: [{ topics: string[]; timeout: number }, { topicErrors: Coded[] }];
+  DeleteRecords: [
+    { topics: Topics<{ partition: number; offset: number }>; timeout: number },
+    { topics: Topics<Coded> },
+  ];
+  DescribeConfigs: [
+    { resources: { type: number; name: string }[] },
+    {
+      resources: (Explained & {
+        configEntries: { configName: string; configValue: string; configSource: number }[];
+      })[];
+    },
+  ];
+  AlterConfigs: [
+    { resources: { type: number; name: string; configEntries: ConfigEntry[] }[] },
+    { resources: Explained[] },
+  ];
+  InitProducerId: [
+    { transactionalId: string; transactionTimeout: number },
+    Coded & { producerId: string; producerEpoch: number },
+  ];
+  AddPartitionsToTxn: [
+    Producer & { topics: Topics<number> },
+    { errors: { topic: string; partitionErrors: (Coded & { partition: number })[] }[] },
+  ];
+  EndTxn: [Producer & { transactionResult: boolean }, Coded];
+  OffsetCommit: [
+    {
+      groupId: string;
+      groupGenerationId: number;
+      memberId: string;
+      topics: Topics<{ partition: number; offset: number }>;
+    },
+    { responses: Topics<Coded> },
+  ];
+}
+
+/** The highest that kafkajs has of each, and all within what Kafka 2.8 to 4.4 take. */
+export const REQUEST_VERSIONS: Record<keyof Requests, number> = {
+  ApiVersions: 2,
+  GroupCoordinator: 2,
+  ListOffsets: 3,
+  CreateTopics: 3,
+  CreatePartitions: 1,
+  DeleteTopics: 1,
+  DeleteRecords: 1,
+  DescribeConfigs: 2,
+  AlterConfigs: 1,
+  InitProducerId: 1,
+  AddPartitionsToTxn: 1,
+  EndTxn: 1,
+  OffsetCommit: 5,
+};
+
+type Protocols = Record<
+  keyof Requests,
+  { protocol(choice: { version: number }): (args: object) => Exchange<unknown> }
+>;
+
+const { requests } = require('kafkajs/src/protocol/requests') as { requests: Protocols };
+
+export const API_KEYS = require('kafkajs/src/protocol/requests/apiKeys') as Record<string, number>;
+
+/** The response is given as it came. kafkajs would throw for its first error and hide the others. */
+export function exchangeFor<K extends keyof Requests>(
+  name: K,
+  args: Requests[K][0],
+): Exchange<Requests[K][1]> {
+  const { request, response } = requests[name].protocol({ version: REQUEST_VERSIONS[name] })(
+    args,
+  ) as Exchange<Requests[K][1]>;
+  return {
+    request,
+    response: {
+      decode: (body) => response.decode(body),
+      parse: (decoded) => Promise.resolve(decoded),
+    },
+  };
+}
+
+const { errorCodes } = require('kafkajs/src/protocol/error') as {
+  errorCodes: { code: number; type: string; message: string }[];
+};
+
+export function describeCode(code: number): string {
+  const known = errorCodes.find((each) => each.code === code);
+  return known ? `${known.message} (${known.type})` : `error code ${code}`;
+}

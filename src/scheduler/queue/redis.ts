@@ -1,0 +1,63 @@
+/** Connections to Redis, and errors that name its address but never its password. */
+import { Redis, type RedisOptions } from 'ioredis';
+import { messageOf, WeirError } from '../../errors.js';
+import { REDIS_TIMEOUT_MS } from '../../limits.js';
+import type { RedisSettings } from './settings.js';
+
+const RECONNECT_DELAY_MAX_MS = 1000;
+
+export function redisOptions({ url, username, password, tls }: RedisSettings): RedisOptions {
+  const parsed = new URL(url);
+  const host = parsed.hostname.replace(/^\[|\]$/g, '');
+  return {
+    host,
+    port: Number(parsed.port || 6379),
+    db: Number(parsed.pathname.slice(1) || 0),
+    username: username ?? (decodeURIComponent(parsed.username) || undefined),
+    password: password ?? (decodeURIComponent(parsed.password) || undefined),
+    tls: tls ?? (parsed.protocol === 'rediss:' ? {} : undefined),
+    connectTimeout: REDIS_TIMEOUT_MS,
+    retryStrategy: (attempts) => Math.min(100 * attempts, RECONNECT_DELAY_MAX_MS),
+  };
+}
+
+export function redisFault({ url }: RedisSettings, cause: unknown): WeirError {
+  const { hostname, port } = new URL(url);
+  const name = `Redis at ${hostname}:${port || 6379}`;
+  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause).replace(
+    /\.$/,
+    '',
+  );
+  if (/^(?:NOAUTH|WRONGPASS|NOPERM)/.test(reason)) {
+    return new WeirError(
+      `${name} refused the login: ${reason}.`,
+      'Check redis.username and redis.password in the settings file.',
+    );
+  }
+  return new WeirError(
+    `${name} cannot be used: ${reason}.`,
+    'Check the address, and that Redis is up.',
+  );
+}
+
+/** While Redis is away its commands fail at once, so none piles up. It reconnects by itself. */
+export async function connectRedis(settings: RedisSettings): Promise<Redis> {
+  const redis = new Redis({
+    ...redisOptions(settings),
+    lazyConnect: true,
+    enableOfflineQueue: false,
+    autoResendUnfulfilledCommands: false,
+    maxRetriesPerRequest: null,
+    commandTimeout: REDIS_TIMEOUT_MS,
+  });
+  let firstFault: unknown;
+  redis.on('error', (error) => (firstFault ??= error));
+  try {
+    await redis.connect();
+    await redis.ping();
+  } catch (error) {
+    redis.disconnect();
+    throw redisFault(settings, firstFault ?? error);
+  }
+  return redis;
+}
