@@ -104,6 +104,9 @@ export const QUEUE_LOCK_MS = 5 * SECOND;
 export const STALLED_CHECK_MS = 1 * SECOND;
 /** How long a task waits for the worker that suits it, before any takes it. */
 export const PLACEMENT_GRACE_MS = 3 * SECOND;
+/** A worker that has failed this often to start each of its tasks leaves them to the others for a while. */
+export const FAILED_STARTS_MAX = 3;
+export const WORKER_REST_MS = 60 * SECOND;
 export const REDIS_TIMEOUT_MS = 3 * SECOND;
 /** Reports that Redis keeps, and that a worker holds during an outage. Older ones are dropped. */
 export const REPORTS_KEPT_MAX = 20_000;

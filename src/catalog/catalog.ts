@@ -113,21 +113,25 @@ function decodeChange(key: string, bytes: Buffer | null): CatalogChange {
   } as CatalogChange;
 }
 
+const WRITER_ID = 'weir.supervisor';
+
 export class SupersededError extends WeirError {}
 
 export class CatalogWriter {
   private readonly id = randomUUID();
 
   private constructor(
+    private readonly log: Log,
     readonly catalog: Catalog,
-    private readonly outbox: Outbox,
+    /** Undefined after a failed commit. */
+    private outbox: Outbox | undefined,
   ) {}
 
   /** Fences any earlier supervisor before it reads. */
   static async open(log: Log): Promise<CatalogWriter> {
     await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true, internal: true });
-    const outbox = new Outbox(await log.openWriter('weir.supervisor'));
-    const writer = new CatalogWriter(await Catalog.read(log), outbox);
+    const outbox = new Outbox(await log.openWriter(WRITER_ID));
+    const writer = new CatalogWriter(log, await Catalog.read(log), outbox);
     const value = { id: writer.id, host: os.hostname(), pid: process.pid };
     await writer.commit([{ kind: 'supervisor', name: SUPERVISOR, value }]);
     return writer;
@@ -147,15 +151,24 @@ export class CatalogWriter {
   /** All or nothing. */
   async commit(changes: readonly CatalogChange[]): Promise<void> {
     if (changes.length === 0) return;
+    const outbox = this.outbox ?? (await this.reopen());
+    this.outbox = undefined;
     for (const { kind, name, value } of changes) {
       const stored = value
         ? bytesOf(JSON.stringify({ version: FORMAT_VERSIONS.catalog, value }))
         : null;
-      this.outbox
-        .to(CATALOG_TOPIC, 0)
-        .add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
+      outbox.to(CATALOG_TOPIC, 0).add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
     }
-    await this.outbox.commit();
+    await outbox.commit();
+    this.outbox = outbox;
     await this.catalog.refresh();
+  }
+
+  /** It confirms before, so as not to fence a successor, and after, in case one came just then. */
+  private async reopen(): Promise<Outbox> {
+    await this.confirm();
+    const outbox = new Outbox(await this.log.openWriter(WRITER_ID));
+    await this.confirm();
+    return outbox;
   }
 }

@@ -21,6 +21,8 @@ export interface Deployment {
   readonly growing?: boolean;
   readonly sourceTopicId: string;
   readonly sinkTopicId: string;
+  /** By name. An empty changelog in place of a lost one would start its tasks from the beginning. */
+  readonly internalTopicIds: Readonly<Record<string, string>>;
   /** As it was deployed. A changing sink keeps to these, so that no key ever moves. */
   readonly sinkPartitions: number;
   /** Per partition that the source had when it was deployed, where it began to read. */

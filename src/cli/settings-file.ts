@@ -73,7 +73,9 @@ function schemaFor(folder: string): z.ZodType<FileSettings> {
 
 export async function readSettingsFile(file: string): Promise<FileSettings> {
   const lineCounter = new LineCounter();
-  const document = parseDocument(await readWholeText(file, SQL_FILE_BYTES_MAX), {
+  const text = await readWholeText(file, SQL_FILE_BYTES_MAX);
+  // To the parser a lone carriage return is no line end, so a comment would hide all that follows.
+  const document = parseDocument(text.replace(/\r\n?/g, '\n'), {
     lineCounter,
     prettyErrors: false,
   });

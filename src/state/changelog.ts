@@ -1,5 +1,6 @@
 /** A task's changelog partition: writing to it, and bringing a state file up to its end. */
 import { pause } from '../backoff.js';
+import { WeirError } from '../errors.js';
 import { DELETE_RETENTION_MS } from '../limits.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Bounds, Log, Partition } from '../log/log.js';
@@ -66,6 +67,12 @@ export async function restore(
           replayedRecords++;
         }
       });
+    }
+    // A new leader's end can lag for a moment. Going on from there would repeat committed work.
+    if (checkpoint.offset < bounds.end) {
+      throw new WeirError(
+        `The topic ${changelog.topic} could be read only to offset ${checkpoint.offset} of ${bounds.end}.`,
+      );
     }
     return {
       file,

@@ -115,13 +115,19 @@ async function apply(
     ),
     sourceTopicId: sourceTopic.id,
     sinkTopicId: sinkTopic.id,
+    internalTopicIds: {},
     sinkPartitions: sinkTopic.partitions,
     startOffsets: await startOffsets(log, plan.source, sourceStart),
     sinkStart:
       change.kind === 'rebuild' ? await clearSink(log, change.deployed, planned) : undefined,
   };
-  await Promise.all(internalTopicsOf(deployment).map((topic) => log.ensureTopic(topic)));
-  return deployment;
+  const internal = await Promise.all(
+    internalTopicsOf(deployment).map((topic) => log.ensureTopic(topic)),
+  );
+  return {
+    ...deployment,
+    internalTopicIds: Object.fromEntries(internal.map(({ name, id }) => [name, id])),
+  };
 }
 
 /** Takes the old version's rows out of the sink, and says where the new one's begin. */

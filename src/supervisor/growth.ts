@@ -7,7 +7,7 @@ import {
   tasksOf,
   writerId,
 } from '../catalog/deployment.js';
-import { type Log, UnknownPartitionError } from '../log/log.js';
+import type { Log } from '../log/log.js';
 import type { Logger } from '../telemetry/logger.js';
 
 /** None of their earlier owners can commit again, and their next ones read the catalog afresh. */
@@ -16,15 +16,14 @@ export async function fence(log: Log, tasks: readonly TaskAddress[]): Promise<vo
 }
 
 /**
- * Says whether anything grew. The new tasks may start only once every task that waits for them knows of
+ * The new tasks may start only once every task that waits for them knows of
  * them, or it could close a window that they then count a row in. A crash in between is taken up again.
  */
 export async function followSources(
   log: Log,
   writer: CatalogWriter,
   logger: Logger,
-): Promise<boolean> {
-  let grew = false;
+): Promise<void> {
   for (const deployment of writer.catalog.active) {
     const { name, plan, tasks } = deployment;
     const count = Math.max(tasks[0], await partitionsOf(log, deployment));
@@ -42,17 +41,12 @@ export async function followSources(
       { processor: name, topic: plan.source.topic, partitions: count },
       'the source has gained partitions',
     );
-    grew = true;
   }
-  return grew;
 }
 
-/** Zero if the source is gone or is another topic now, which its tasks report. */
+/** Zero if the source cannot be read or is another topic now, which its tasks report. */
 async function partitionsOf(log: Log, { plan, tasks, sourceTopicId }: Deployment): Promise<number> {
-  const bounds = await log.bounds(plan.source.topic).catch((error: unknown) => {
-    if (error instanceof UnknownPartitionError) return [];
-    throw error;
-  });
+  const bounds = await log.bounds(plan.source.topic).catch(() => []);
   if (bounds.length <= tasks[0]) return bounds.length;
   return (await log.topic(plan.source.topic))?.id === sourceTopicId ? bounds.length : 0;
 }

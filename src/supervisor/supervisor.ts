@@ -5,12 +5,13 @@ import { type Deployment, taskId, tasksOf } from '../catalog/deployment.js';
 import { messageOf } from '../errors.js';
 import { BOUNDED_RUN_ATTEMPTS, SURVEY_INTERVAL_MS } from '../limits.js';
 import type { Log } from '../log/log.js';
-import { Scaler } from '../scheduler/scaler.js';
+import { type Backlogs, Scaler } from '../scheduler/scaler.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import type { TaskSpec } from '../task/spec.js';
 import type { Logger } from '../telemetry/logger.js';
-import type { Metrics } from '../telemetry/metrics.js';
+import type { Metrics, TaskStatus } from '../telemetry/metrics.js';
 import type { Counts, TaskReport } from '../telemetry/reports.js';
+import { sameData } from './changes.js';
 import { fence, followSources } from './growth.js';
 import { LagMeter } from './lag.js';
 import { TaskBoard } from './task-board.js';
@@ -41,12 +42,16 @@ export interface SupervisorOptions {
   readonly logger: Logger;
 }
 
+const sum = (numbers: readonly number[]): number =>
+  numbers.reduce((total, each) => total + each, 0);
+
 export class Supervisor {
   readonly board: TaskBoard;
   private readonly lag: LagMeter;
   private readonly scaler = new Scaler();
   private readonly failures = new Map<string, string>();
   private readonly warnedOfExpiry = new Set<string>();
+  private readonly sinkLost = new Set<string>();
   private readonly ended = new AbortController();
   private specs: TaskSpec[] = [];
   private placed = false;
@@ -79,8 +84,8 @@ export class Supervisor {
     const stopping = AbortSignal.any([signal, this.ended.signal]);
     try {
       await this.placeAll();
-      this.scale(0);
       this.placed = true;
+      this.scale(await this.measureBacklogs());
       this.checkEnd();
       void repeat(SURVEY_INTERVAL_MS, stopping, () => this.survey(stopping));
       await aborted(stopping);
@@ -103,9 +108,11 @@ export class Supervisor {
 
   private async placeAll(): Promise<void> {
     const { log, writer, scheduler, mode } = this.options;
-    this.specs = await planTasks(log, writer.catalog, mode);
-    for (const spec of this.specs) this.board.add(spec);
-    scheduler.place(this.specs);
+    const specs = await planTasks(log, writer.catalog, mode);
+    if (this.placed && sameData(specs, this.specs)) return;
+    this.specs = specs;
+    for (const spec of specs) this.board.add(spec);
+    scheduler.place(specs);
   }
 
   /** An outage of the log only puts it off until the next time. */
@@ -113,14 +120,12 @@ export class Supervisor {
     const { log, writer, mode, logger } = this.options;
     try {
       await writer.confirm();
-      const grew = mode === 'continuous' && (await followSources(log, writer, logger));
-      const working = this.board.tasks.filter(
-        ({ stage, state }) => stage === 0 && state === 'running',
-      );
-      const lags = await Promise.all(working.map((task) => this.lag.of(task)));
+      if (mode === 'continuous') await followSources(log, writer, logger);
+      const backlogs = await this.measureBacklogs();
       if (stopping.aborted) return;
-      if (grew) await this.placeAll();
-      this.scale(lags.reduce<number>((sum, lag) => sum + (lag ?? 0), 0));
+      if (mode === 'continuous') await this.placeAll();
+      this.scale(backlogs);
+      await this.fenceWritersOfLostSinks();
       this.lastFault = undefined;
     } catch (error) {
       if (error instanceof SupersededError) {
@@ -132,21 +137,56 @@ export class Supervisor {
     }
   }
 
-  private scale(lag: number): void {
+  /** A task looks at its sink only when it starts, so one whose sink is replaced is made to start again. */
+  private async fenceWritersOfLostSinks(): Promise<void> {
+    const { log, writer } = this.options;
+    for (const deployment of writer.catalog.active) {
+      const { name, plan, sinkTopicId } = deployment;
+      if (this.sinkLost.has(name) || (await log.topic(plan.sink.topic))?.id === sinkTopicId)
+        continue;
+      await fence(log, tasksOf(deployment));
+      this.sinkLost.add(name);
+    }
+  }
+
+  private async measureBacklogs(): Promise<Backlogs> {
+    const lagOf = async (tasks: readonly TaskStatus[]): Promise<number> => {
+      const working = tasks.filter(({ state }) => state === 'running');
+      return sum(
+        (await Promise.all(working.map((task) => this.lag.of(task)))).map((lag) => lag ?? 0),
+      );
+    };
+    const first = this.board.tasks.filter(({ stage }) => stage === 0);
+    const later = this.board.tasks.filter(({ stage }) => stage > 0);
+    return {
+      sources: {
+        lag: await lagOf(first),
+        processed: sum(first.map(({ counts }) => counts.recordsIn)),
+      },
+      shuffles: {
+        lag: await lagOf(later),
+        processed: sum(later.map(({ progress }) => progress?.position ?? 0)),
+      },
+    };
+  }
+
+  private scale(backlogs: Backlogs): void {
     const { scheduler, workers: range, logger } = this.options;
     const workers = [...scheduler.workers().values()];
     const slots =
       workers.length > 0
-        ? workers.reduce((sum, each) => sum + each.slots, 0) / workers.length
+        ? sum(workers.map((each) => each.slots)) / workers.length
         : this.options.slots;
-    const processed = this.board.tasks.reduce((sum, { counts }) => sum + counts.recordsIn, 0);
     const before = this.scaler.desired;
     const desired = this.scaler.update(
-      { depth: scheduler.depth, slots, workers: workers.length, lag, processed },
+      { depth: scheduler.depth, slots, workers: workers.length, ...backlogs },
       Date.now(),
     );
     if (desired !== before && range.max > range.min)
-      logger.info({ desired, lag }, 'the count of workers wanted has changed');
+      logger.info(
+        { desired, lag: backlogs.sources.lag },
+        'the count of workers wanted has changed',
+      );
     const outside = workers.filter(({ isOwn }) => !isOwn).length;
     scheduler.resize(Math.max(range.min, Math.min(desired - outside, range.max)));
   }

@@ -73,7 +73,7 @@ export class Task {
     await deploymentOf(catalog, spec);
     const outbox = new Outbox(await log.openWriter(writerId(spec)));
     const deployment = await deploymentOf(catalog, spec);
-    await checkTopics(log, deployment);
+    await checkTopics(log, deployment, spec.stage);
     const sinkBounds = await log.bounds(deployment.plan.sink.topic);
     const changelog = { topic: changelogTopic(deployment, spec.stage), partition: spec.partition };
     const name = path.join(environment.stateFolder, stateName(spec));

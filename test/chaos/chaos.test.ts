@@ -172,6 +172,12 @@ test.skipIf(skipped)('nothing is lost or doubled', { timeout: 7_200_000 }, async
       const broker = kafka.brokers[random(kafka.brokers.length)];
       await broker.kill();
       await outputMoves();
+      const meanwhile = await log.ensureTopic({
+        name: `made-${Date.now()}`,
+        partitions: 1,
+        compact: false,
+      });
+      expect(meanwhile.replicas, 'the replicas of a topic made while a broker is down').toBe(3);
       await broker.start();
     },
   };

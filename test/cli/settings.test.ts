@@ -27,6 +27,7 @@ redis:
 
 test.each([
   ['as it is', FULL],
+  ['with a comment and bare CRs', `# a note\n${FULL}`.replaceAll('\n', '\r')],
   ['in UTF-16 with CRLF', Buffer.from(`\ufeff${FULL.replaceAll('\n', '\r\n')}`, 'utf16le')],
 ])('secrets come from the environment and from files (%s)', async (_, text) => {
   vi.stubEnv('KAFKA_PASSWORD', 'from the environment');

@@ -99,6 +99,18 @@ withServices('workers on a queue', () => {
     expect(successor.logs.filter(({ msg }) => msg.startsWith('task failed'))).toEqual([]);
   });
 
+  test('a worker whose disk cannot be used leaves its tasks to the others', async () => {
+    const { project, prefix, countAgain, startWorker } = await onCluster(TOTALS);
+    const machine = new Project(undefined, project.env);
+    machine.write(`.weir/kafka/prefix-${prefix}`, 'a file where the folder should be');
+    const broken = startWorker(machine);
+    project.serve('--workers', '0');
+    await until('its tasks fail', () => broken.stderr.includes('task failed'));
+    await runs(startWorker(), 4);
+    await countAgain();
+    expect(broken.stderr).toContain('no task can start here');
+  });
+
   test('Redis restarting empty stops no task and starts none twice', async () => {
     const redis = await startRedis();
     onTestFinished(() => redis.kill());
@@ -189,6 +201,18 @@ withServices('Kafka without a queue', () => {
       /The topic ticks has been deleted since copy was deployed.*--rebuild copy/.test(weir.stderr),
     );
     expect(await readTopic(log, 'copy')).toHaveLength(3);
+  });
+
+  test('a recreated sink stops its running processor', async () => {
+    const { project, log } = await onCluster(COPY, null);
+    const weir = await project.serve('--workers', '1').ready();
+    await log.deleteTopic('copy');
+    await until('it is gone', async () => !(await log.topic('copy')));
+    await log.ensureTopic({ name: 'copy', partitions: 1, compact: false });
+    await until('it says so', async () => {
+      await append(log, 'ticks', [{ value: '{"k":1}' }]);
+      return weir.stderr.includes('The topic copy has been deleted');
+    });
   });
 
   test('a position lost to retention names the gap and the way on', async () => {
@@ -303,6 +327,9 @@ withServices('settings', () => {
     const address = `127.0.0.1:${await freePort()}`;
     expect(await project.refused(['run', '--once', '--redis', `redis://${address}`])).toContain(
       `Redis at ${address} cannot be used: connect ECONNREFUSED`,
+    );
+    expect(await project.refused(['run', '--once', '--redis', `${services.redis}/99`])).toContain(
+      'DB index is out of range',
     );
     expect(await log.topicNames()).toEqual([]);
     expect(await project.refused(['sql', 'SELECT 1', '--kafka', address])).toContain(

@@ -1,5 +1,9 @@
 import { expect, test } from 'vitest';
+import { CatalogWriter } from '../../src/catalog/catalog.js';
+import { changelogTopic } from '../../src/catalog/deployment.js';
 import { messageOf } from '../../src/errors.js';
+import { FencedError } from '../../src/log/log.js';
+import { restore } from '../../src/state/changelog.js';
 import { planTasks } from '../../src/supervisor/task-specs.js';
 import { Task } from '../../src/task/task.js';
 import { simulate, values } from '../support/simulate.js';
@@ -88,4 +92,40 @@ test('a task whose file is held by a frozen predecessor restores into a spare on
   expect(successor.restored.file.path).toMatch(/\.spare1\.db$/);
   expect(successor.takeProgress().position).toBe(1);
   successor.close();
+});
+
+test('a changelog that is deleted and made again stops its processor, and repeats nothing', async () => {
+  const simulation = simulate();
+  await simulation.deploy(
+    'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks',
+  );
+  await simulation.append('ticks', values([{ t: 1 }]));
+  await simulation.run('once');
+  const name = changelogTopic(simulation.catalog.deployment('copy')!, 0);
+  await simulation.log.deleteTopic(name);
+  await simulation.log.ensureTopic({ name, partitions: 1, compact: true });
+  await expect(simulation.run('once')).rejects.toThrow(`The topic ${name} has been deleted`);
+  expect(await simulation.rows('SELECT * FROM copy')).toEqual([{ t: 1 }]);
+});
+
+test('a restore that finds its changelog shorter than it was fails', async () => {
+  const { log, folder } = simulate();
+  await log.ensureTopic({ name: 'changes', partitions: 1, compact: true });
+  log.bounds = async () => [{ start: 0, end: 5 }];
+  const restoring = restore(log, { topic: 'changes', partition: 0 }, `${folder.root}/task`, 0);
+  await expect(restoring).rejects.toThrow('only to offset 0 of 5');
+});
+
+test("the catalog's writer recovers from a failed commit, unless it has a successor", async () => {
+  const { log } = simulate();
+  const change = [{ kind: 'relation', name: 'gone' }] as const;
+  const writer = await CatalogWriter.open(log);
+  await log.openWriter('weir.supervisor');
+  await expect(writer.commit(change)).rejects.toThrow(FencedError);
+  await writer.commit(change);
+
+  const successor = await CatalogWriter.open(log);
+  await expect(writer.commit(change)).rejects.toThrow(FencedError);
+  await expect(writer.commit(change)).rejects.toThrow('has taken over');
+  await successor.commit(change);
 });

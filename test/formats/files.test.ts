@@ -55,9 +55,18 @@ for (const [form, text] of Object.entries(CLEAN)) {
 
 test.each([
   ' TOWN ; N \n"Köln, ""Süd"""; 1 \n;\n007;',
+  'town, n\n"Köln, ""Süd""", 1\n007, ',
   'sep=\t\ntown\tn\t\n"Köln, ""Süd"""\t1\t\n007\t\t',
 ])('CSV with another delimiter and an untidy header (%#)', async (text) => {
   expect(await read(text)).toEqual(ROWS);
+});
+
+test('a space after the delimiter is part of a text, unless the header has one too', async () => {
+  expect(await read('n, town\n1, Oslo\n2, "a, b"')).toEqual([
+    '{"n":1,"town":"Oslo"}',
+    '{"n":2,"town":"a, b"}',
+  ]);
+  expect(await read('n,town\n1, Oslo')).toEqual(['{"n":1,"town":" Oslo"}']);
 });
 
 test('a CSV row of empty text is a row', async () => {

@@ -95,14 +95,23 @@ describe('the scaler', () => {
   function play(
     seconds: number,
     arriving: (second: number) => number,
-    { depth = 8, cap = Infinity } = {},
+    { depth = 8, cap = Infinity, workers = 1, where = 'sources' } = {},
   ) {
     const scaler = new Scaler();
-    const demand: Demand = { depth, slots: 8, workers: 1, lag: 0, processed: 0 };
+    const none = { lag: 0, processed: 0 };
+    const backlog = { ...none };
+    const demand: Demand = {
+      depth,
+      slots: 8,
+      workers,
+      sources: none,
+      shuffles: none,
+      [where]: backlog,
+    };
     return Array.from({ length: seconds }, (_, second) => {
-      const waiting = demand.lag + arriving(second);
+      const waiting = backlog.lag + arriving(second);
       const done = Math.min(waiting, 1000 * demand.workers);
-      Object.assign(demand, { lag: waiting - done, processed: demand.processed + done });
+      Object.assign(backlog, { lag: waiting - done, processed: backlog.processed + done });
       const desired = scaler.update(demand, 1000 * second);
       Object.assign(demand, { workers: Math.min(desired, cap) });
       return desired;
@@ -118,6 +127,15 @@ describe('the scaler', () => {
   test('adds workers for a lasting backlog, never more than tasks, and lets them go afterwards', () => {
     const counts = play(3000, (second) => (second < 200 ? 20_000 : 0));
     expect([Math.max(...counts), counts.at(-1)]).toEqual([8, 1]);
+  });
+
+  test('counts a backlog between stages too', () => {
+    expect(play(200, () => 20_000, { where: 'shuffles' }).at(-1)).toBe(8);
+  });
+
+  test('starts from the workers that are there, and lets them go one at a time', () => {
+    const counts = play(70, () => 0, { workers: 5 });
+    expect([counts[0], counts.at(-1)]).toEqual([5, 4]);
   });
 
   test('ignores short bursts', () => {

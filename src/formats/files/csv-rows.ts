@@ -23,13 +23,15 @@ interface CsvField {
   readonly column?: Column;
 }
 
-/** The one that the header has most often outside quotes. */
-function delimiterOf(start: string): string {
+/** The delimiter is the one that the header has most often outside quotes. */
+function dialectOf(start: string): Pick<Options, 'delimiter' | 'ltrim'> {
   const [header] = start.replace(/"[^"]*"/g, '').split(/[\r\n]/);
   const count = (delimiter: string): number => header.split(delimiter).length;
-  return DELIMITERS.reduce((best, delimiter) =>
-    count(delimiter) > count(best) ? delimiter : best,
-  );
+  const delimiter = DELIMITERS.reduce((best, each) => (count(each) > count(best) ? each : best));
+  // A header typed as `a, b` shows that such spaces are not part of the values.
+  const isSpaced =
+    delimiter !== '\t' && count(delimiter) > 1 && count(`${delimiter} `) === count(delimiter);
+  return { delimiter, ltrim: isSpaced };
 }
 
 export async function* csvRows(
@@ -41,7 +43,7 @@ export async function* csvRows(
   // Excel writes, and reads, a first line that names the delimiter.
   const named = /^sep=(.)[\r\n]/i.exec(start)?.[1];
   const settings: Options = {
-    delimiter: named ?? delimiterOf(start),
+    ...(named ? { delimiter: named } : dialectOf(start)),
     record_delimiter: ['\r\n', '\n', '\r'],
     from_line: named ? 2 : 1,
     relax_column_count: true,

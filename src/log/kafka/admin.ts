@@ -12,6 +12,7 @@ import {
 } from './topic-configs.js';
 
 const TOPIC_RESOURCE = 2;
+const BROKER_RESOURCE = 4;
 const SET_ON_THE_TOPIC = 1;
 const DEFAULT_REPLICAS = 3;
 const timeout = KAFKA_BROKER_TIMEOUT_MS;
@@ -79,7 +80,7 @@ export class Admin {
     const replicas =
       wanted.replicas ??
       cluster.settings.replicas ??
-      Math.min(DEFAULT_REPLICAS, cluster.brokerCount);
+      Math.min(DEFAULT_REPLICAS, await this.clusterSize());
     const configs = creationConfigs(wanted, replicas);
     await this.create(wanted, replicas, configs).catch((error: unknown) => {
       const lacksConfig =
@@ -89,6 +90,33 @@ export class Admin {
       return this.create(wanted, replicas, withoutNewerConfigs(configs));
     });
     return this.awaitTopic(wanted.name, 1);
+  }
+
+  /** Metadata lists only live brokers. The transaction log's replicas tell of those that are restarting. */
+  private clusterSize(): Promise<number> {
+    const { cluster } = this;
+    return cluster.retry(async () => {
+      const { brokers } = await cluster.metadata([]);
+      if (brokers.size >= DEFAULT_REPLICAS) return brokers.size;
+      const [[id, address]] = brokers;
+      const resources = [
+        {
+          type: BROKER_RESOURCE,
+          name: String(id),
+          configNames: ['transaction.state.log.replication.factor'],
+        },
+      ];
+      const answer = await cluster.send(
+        address,
+        'metadata',
+        exchangeFor('DescribeConfigs', { resources }),
+      );
+      // It has no entries for a user who may not see the broker's settings.
+      return Math.max(
+        brokers.size,
+        Number(answer.resources[0].configEntries.at(0)?.configValue ?? 0),
+      );
+    });
   }
 
   private create(

@@ -43,10 +43,6 @@ export class Cluster {
     this.seeds = settings.brokers.flatMap((text) => parseAddress(text) ?? []);
   }
 
-  get brokerCount(): number {
-    return this.brokers.size;
-  }
-
   get closed(): AbortSignal {
     return this.closing.signal;
   }

@@ -129,7 +129,7 @@ interface Requests {
     { topics: Topics<Coded> },
   ];
   DescribeConfigs: [
-    { resources: { type: number; name: string }[] },
+    { resources: { type: number; name: string; configNames?: string[] }[] },
     {
       resources: (Explained & {
         configEntries: { configName: string; configValue: string; configSource: number }[];

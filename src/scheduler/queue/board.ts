@@ -82,6 +82,14 @@ export class Board {
     });
   }
 
+  /** False while a supervisor that started later is at work, so that two never undo each other's postings. */
+  async lead(startedAt: number): Promise<boolean> {
+    const key = this.key('supervisor');
+    if (Number(await this.redis.get(key)) > startedAt) return false;
+    await this.redis.set(key, startedAt, 'PX', QUEUE_LOCK_MS);
+    return true;
+  }
+
   edition(): Promise<string | null> {
     return this.redis.hget(this.key('wanted'), 'edition');
   }

@@ -13,6 +13,8 @@ export class HeldTask implements Lease {
   /** Without what must be said only once. */
   lastReport?: TaskReport;
   outcome?: 'done' | 'stopped';
+  /** Since it last ran, and not counting faults that any worker would meet. */
+  failedStarts = 0;
   readonly spec: TaskSpec;
   readonly ended: Promise<void>;
   private readonly stopper = new AbortController();
@@ -39,6 +41,8 @@ export class HeldTask implements Lease {
   }
 
   report(report: TaskReport): void {
+    if (report.state === 'running') this.failedStarts = 0;
+    else if (report.failure?.permanent === false) this.failedStarts++;
     const progress = report.progress
       ? { ...report.progress, commitSeconds: [] }
       : this.lastReport?.progress;

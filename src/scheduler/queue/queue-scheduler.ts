@@ -30,6 +30,7 @@ export class QueueScheduler implements Scheduler {
   private readonly board: Board;
   private readonly pool: WorkerPool;
   private readonly stop = new AbortController();
+  private readonly startedAt = Date.now();
   private ticking?: Promise<void>;
   /** By job id. A task that is done is no longer among them. */
   private jobs = new Map<string, TaskSpec>();
@@ -113,7 +114,12 @@ export class QueueScheduler implements Scheduler {
   }
 
   private async tick(): Promise<void> {
-    await this.takeReports();
+    if (!(await this.board.lead(this.startedAt))) return;
+    await this.takeReports().catch((error: unknown) => {
+      // Some may be lost, and a new edition makes the workers report afresh.
+      this.edition = undefined;
+      throw error;
+    });
     await this.post();
     await this.survey();
     await this.tendQueue();

@@ -8,10 +8,12 @@ import type { Redis } from 'ioredis';
 import { aborted } from '../../backoff.js';
 import { taskId } from '../../catalog/deployment.js';
 import {
+  FAILED_STARTS_MAX,
   PLACEMENT_GRACE_MS,
   QUEUE_LOCK_MS,
   REPORTS_KEPT_MAX,
   STALLED_CHECK_MS,
+  WORKER_REST_MS,
 } from '../../limits.js';
 import type { TaskSpec } from '../../task/spec.js';
 import type { Logger } from '../../telemetry/logger.js';
@@ -55,6 +57,7 @@ export class QueueWorker {
   private unplacedSince = new Map<string, number>();
   private readonly startedAt = Date.now();
   private draining = false;
+  private restsUntil = 0;
 
   private constructor(
     private readonly redis: Redis,
@@ -121,6 +124,8 @@ export class QueueWorker {
       if (!jobs.has(id) || isSuperseded || (owners.get(id) ?? this.name) !== this.name) task.stop();
     }
 
+    if (this.rests(workers)) return;
+
     const now = Date.now();
     const unplaced = [...jobs.keys()].filter(
       (id) => !lockedElsewhere.has(id) && !this.held.get(id)?.job,
@@ -129,6 +134,20 @@ export class QueueWorker {
     const suits = ([id, since]: [string, number]): boolean =>
       owners.get(id) === this.name || now - since > PLACEMENT_GRACE_MS;
     await this.take(new Set([...this.unplacedSince].filter(suits).map(([id]) => id)));
+  }
+
+  /** A worker that can start none of its tasks may have lost its disk, or its way to Kafka. */
+  private rests(workers: readonly Presence[]): boolean {
+    const tasks = [...this.held.values()];
+    const isStuck =
+      tasks.length > 0 && tasks.every(({ failedStarts }) => failedStarts >= FAILED_STARTS_MAX);
+    if (!workers.some(({ name, draining }) => name !== this.name && !draining)) {
+      this.restsUntil = 0;
+    } else if (isStuck && Date.now() >= this.restsUntil) {
+      this.restsUntil = Date.now() + WORKER_REST_MS;
+      this.options.logger.warn('no task can start here, so the other workers get them for a while');
+    }
+    return Date.now() < this.restsUntil;
   }
 
   private learn(wanted: Wanted | undefined): void {
@@ -150,7 +169,7 @@ export class QueueWorker {
       running,
       locked: running.filter((id) => this.held.get(id)?.job),
       stored: this.runner.storedStates(),
-      draining: this.draining,
+      draining: this.draining || Date.now() < this.restsUntil,
     };
   }
 

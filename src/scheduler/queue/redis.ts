@@ -49,12 +49,17 @@ export async function connectRedis(settings: RedisSettings): Promise<Redis> {
     autoResendUnfulfilledCommands: false,
     maxRetriesPerRequest: null,
     commandTimeout: REDIS_TIMEOUT_MS,
+    // After a failover the old socket may be silent, or lead to a replica.
+    socketTimeout: 2 * REDIS_TIMEOUT_MS,
+    reconnectOnError: ({ message }) => message.startsWith('READONLY'),
   });
   let firstFault: unknown;
   redis.on('error', (error) => (firstFault ??= error));
   try {
     await redis.connect();
     await redis.ping();
+    // ioredis would go on with database 0 if this one does not exist.
+    if (redis.options.db) await redis.select(redis.options.db);
   } catch (error) {
     redis.disconnect();
     throw redisFault(settings, firstFault ?? error);
