@@ -322,6 +322,15 @@ withServices('settings', () => {
     expect(refusal).not.toContain('wrong-guess');
   });
 
+  test("a Redis that fails BullMQ's first commands is refused at the start", async () => {
+    const redis = await startRedis('--user', 'default', 'on', 'nopass', '~*', '+@all', '-info');
+    onTestFinished(() => redis.kill());
+    const { project } = await onCluster(COPY, redis.url);
+    for (const command of [['worker'], ['run', '--once']]) {
+      expect(await project.refused(command)).toMatch(/^error: Redis at .*NOPERM/m);
+    }
+  });
+
   test('a service that is not there is named with the cause, and nothing is deployed', async () => {
     const { project, log } = await onCluster(COPY, null);
     const address = `127.0.0.1:${await freePort()}`;

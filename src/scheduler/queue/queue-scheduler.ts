@@ -2,6 +2,7 @@
 import { randomUUID } from 'node:crypto';
 import { Queue } from 'bullmq';
 import type { Redis } from 'ioredis';
+import { WeirError } from '../../errors.js';
 import type { TaskSpec } from '../../task/spec.js';
 import type { Logger } from '../../telemetry/logger.js';
 import {
@@ -12,7 +13,7 @@ import {
 } from '../scheduler.js';
 import { type PooledWorker, type WorkerCommand, WorkerPool } from '../worker-pool.js';
 import { Board, jobIdOf, keyPrefix, type Presence, QUEUE_NAME, workerName } from './board.js';
-import { connectRedis } from './redis.js';
+import { awaitBullReady, connectRedis, redisFault } from './redis.js';
 import type { RedisSettings } from './settings.js';
 import { keepTicking } from './ticker.js';
 
@@ -63,13 +64,14 @@ export class QueueScheduler implements Scheduler {
   static async connect(options: QueueOptions, events: SchedulerEvents): Promise<QueueScheduler> {
     const scheduler = new QueueScheduler(await connectRedis(options.redis), options, events);
     try {
+      await awaitBullReady(scheduler.queue, options.redis);
       await scheduler.board.wanted();
       // They are from before this supervisor, and workers will report afresh.
       await scheduler.board.dropReports();
       await scheduler.survey();
     } catch (error) {
       await scheduler.close();
-      throw error;
+      throw error instanceof WeirError ? error : redisFault(options.redis, error);
     }
     return scheduler;
   }
@@ -187,7 +189,7 @@ export class QueueScheduler implements Scheduler {
     await this.ticking;
     // For the last reports, and so that outside workers hear of a run that has ended.
     if (this.ticking) await this.tick().catch(() => {});
-    await this.queue.close();
+    await this.queue.close().catch(() => {});
     this.redis.disconnect();
   }
 }

@@ -30,7 +30,7 @@ import {
   workerName,
 } from './board.js';
 import { HeldTask, type TaskJob } from './held-task.js';
-import { connectRedis } from './redis.js';
+import { awaitBullReady, connectRedis } from './redis.js';
 import type { RedisSettings } from './settings.js';
 import { shareOut } from './shares.js';
 import { keepTicking } from './ticker.js';
@@ -79,7 +79,14 @@ export class QueueWorker {
   }
 
   static async connect(runner: TaskRunner, options: QueueWorkerOptions): Promise<QueueWorker> {
-    return new QueueWorker(await connectRedis(options.redis), runner, options);
+    const worker = new QueueWorker(await connectRedis(options.redis), runner, options);
+    try {
+      await awaitBullReady(worker.bull, options.redis);
+    } catch (error) {
+      await worker.close();
+      throw error;
+    }
+    return worker;
   }
 
   /** At the signal, its tasks commit and go back to the queue. */
@@ -99,9 +106,13 @@ export class QueueWorker {
       // Its last presence stays until it lapses, to show that it left and did not die. If Redis is
       // away, the locks run out by themselves.
       await this.tick().catch(() => {});
-      await this.bull.close(true);
-      this.redis.disconnect();
+      await this.close();
     }
+  }
+
+  private async close(): Promise<void> {
+    await this.bull.close(true).catch(() => {});
+    this.redis.disconnect();
   }
 
   private async tick(): Promise<void> {

@@ -6,7 +6,12 @@ import type { RedisSettings } from './settings.js';
 
 const RECONNECT_DELAY_MAX_MS = 1000;
 
-export function redisOptions({ url, username, password, tls }: RedisSettings): RedisOptions {
+export function redisOptions({
+  url,
+  username,
+  password,
+  tls,
+}: RedisSettings): Omit<RedisOptions, 'replyMapping'> {
   const parsed = new URL(url);
   const host = parsed.hostname.replace(/^\[|\]$/g, '');
   return {
@@ -24,10 +29,9 @@ export function redisOptions({ url, username, password, tls }: RedisSettings): R
 export function redisFault({ url }: RedisSettings, cause: unknown): WeirError {
   const { hostname, port } = new URL(url);
   const name = `Redis at ${hostname}:${port || 6379}`;
-  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause).replace(
-    /\.$/,
-    '',
-  );
+  const reason = messageOf(cause instanceof AggregateError ? cause.errors[0] : cause)
+    .replace(/^(?:Stream isn't writeable|Command aborted).*/, 'the connection is lost')
+    .replace(/\.$/, '');
   if (/^(?:NOAUTH|WRONGPASS|NOPERM)/.test(reason)) {
     return new WeirError(
       `${name} refused the login: ${reason}.`,
@@ -40,9 +44,15 @@ export function redisFault({ url }: RedisSettings, cause: unknown): WeirError {
   );
 }
 
+/** BullMQ makes a second connection. Without a listener, ioredis prints that one's faults as stack traces. */
+class SharedRedis extends Redis {
+  override duplicate: Redis['duplicate'] = (...args) =>
+    super.duplicate(...args).on('error', () => {});
+}
+
 /** While Redis is away its commands fail at once, so none piles up. It reconnects by itself. */
 export async function connectRedis(settings: RedisSettings): Promise<Redis> {
-  const redis = new Redis({
+  const redis = new SharedRedis({
     ...redisOptions(settings),
     lazyConnect: true,
     enableOfflineQueue: false,
@@ -65,4 +75,14 @@ export async function connectRedis(settings: RedisSettings): Promise<Redis> {
     throw redisFault(settings, firstFault ?? error);
   }
   return redis;
+}
+
+/** BullMQ never gets over a fault in its first commands, so it must have passed them before it is used. */
+export async function awaitBullReady(
+  bull: { waitUntilReady(): Promise<unknown> },
+  settings: RedisSettings,
+): Promise<void> {
+  await bull.waitUntilReady().catch((error: unknown) => {
+    throw redisFault(settings, error);
+  });
 }
