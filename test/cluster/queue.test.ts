@@ -1,6 +1,9 @@
+import { expect, onTestFinished, test } from 'vitest';
+import { Board } from '../../src/scheduler/queue/board.js';
 import { QueueScheduler } from '../../src/scheduler/queue/queue-scheduler.js';
+import { connectRedis } from '../../src/scheduler/queue/redis.js';
 import { schedulerContract } from '../scheduler/contract.js';
-import { services, withServices } from '../services/shared.js';
+import { newPrefix, services, withServices } from '../services/shared.js';
 
 let databases = 0;
 
@@ -12,5 +15,16 @@ withServices('the contract', () => {
       { redis, prefix: '', command: command({ redis }), logger },
       events,
     );
+  });
+});
+
+withServices('the board', () => {
+  test('is left to the supervisor that started last', async () => {
+    const redis = await connectRedis({ url: services.redis });
+    onTestFinished(() => redis.disconnect());
+    const board = new Board(redis, newPrefix());
+    const leads = [];
+    for (const startedAt of [1, 2, 1, 2]) leads.push(await board.lead(startedAt));
+    expect(leads).toEqual([true, true, false, true]);
   });
 });

@@ -4,10 +4,11 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import { describe, expect, onTestFinished, test } from 'vitest';
 import { TRANSACTION_BYTES } from '../../src/limits.js';
-import { BatchBuilder, bytesOf } from '../../src/log/batch.js';
-import { LANES } from '../../src/log/kafka/cluster.js';
+import { BATCH, BatchBuilder, bytesOf } from '../../src/log/batch.js';
+import { Cluster, LANES } from '../../src/log/kafka/cluster.js';
 import { KafkaLog } from '../../src/log/kafka/kafka-log.js';
 import { OUTPUT_CODECS, SASL_MECHANISMS } from '../../src/log/kafka/settings.js';
+import { fetchExchange } from '../../src/log/kafka/wire.js';
 import { FencedError } from '../../src/log/log.js';
 import { Outbox } from '../../src/log/outbox.js';
 import { partitionOf } from '../../src/values/murmur2.js';
@@ -36,6 +37,23 @@ async function withTopic({ partitions = 1, compact = false, ...settings } = {}) 
     topic: `${prefix}t`,
     values: async () => (await readTopic(log, 't')).map(({ value }) => value),
   };
+}
+
+/** The codecs of partition 0's batches as the broker has them. A client may send a small one as it is. */
+async function codecsIn(topic: string) {
+  const cluster = new Cluster({ brokers: [services.kafka] });
+  onTestFinished(() => cluster.close());
+  const from = { topic, partition: 0, offset: 0 };
+  const {
+    partitions: [{ records }],
+  } = await cluster.send(await cluster.leaderOf(from), 'fetch', fetchExchange([from], 1 << 20, 0));
+  const codecs = [];
+  for (let at = 0; at < records.length; at += 12 + records.readInt32BE(at + 8)) {
+    codecs.push(
+      ['none', 'gzip', 'snappy', 'lz4', 'zstd'][records.readInt16BE(at + BATCH.attributes) & 7],
+    );
+  }
+  return codecs;
 }
 
 async function feed(command: string[], input: string) {
@@ -202,6 +220,7 @@ withServices('other clients', () => {
         input,
       );
       expect(await second.values()).toEqual(lines.map(([, value]) => value));
+      for (const each of [topic, second.topic]) expect(await codecsIn(each)).toContain(codec);
     },
   );
 
@@ -218,6 +237,7 @@ withServices('other clients', () => {
         (await readWithKcat([services.kafka], topic)).map(({ key, value }) => [key, value]),
       ).toEqual(lines);
       expect(await values()).toHaveLength(lines.length);
+      expect(await codecsIn(topic)).toContain(compression);
     },
   );
 });
@@ -390,6 +410,19 @@ withServices('connecting', () => {
     );
     await append(log, 't', [{ value: 'a' }]);
     expect(await values()).toEqual(['a']);
+  });
+
+  test('to a broker that lacks a version of a request is refused', async () => {
+    const proxy = await startProxy(services.kafka);
+    proxy.edit = (request, answer) => {
+      // After the header, each request has its key, its lowest version and its highest. Fetch is key 1.
+      for (let at = 14; request === 'ApiVersions' && at + 6 <= answer.length; at += 6) {
+        if (answer.readInt16BE(at) === 1) answer.writeInt16BE(10, at + 4);
+      }
+    };
+    await expect(KafkaLog.connect({ brokers: [proxy.address] })).rejects.toThrow(
+      'does not take version 11 of Fetch',
+    );
   });
 
   describe('fails with the address and the cause', () => {

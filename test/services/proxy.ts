@@ -34,6 +34,8 @@ export async function startProxy(broker: string) {
     requests: [] as string[],
     /** Says whether to cut the connection in place of passing on an answer. */
     loses: (request: string): boolean => request === '',
+    /** May change an answer in place. */
+    edit: undefined as ((request: string, answer: Buffer) => void) | undefined,
   };
 
   const server = net.createServer((client) => {
@@ -58,6 +60,7 @@ export async function startProxy(broker: string) {
           ? frame.indexOf(hostAndPort(brokerPort))
           : -1;
       if (at >= 0) hostAndPort(port).copy(frame, at);
+      proxy.edit?.(name, frame);
       client.write(frame);
     });
   });
