@@ -3,6 +3,8 @@ import type { SqlText } from '../sql/diagnostics.js';
 import { tokenize, UnclosedError } from '../sql/lexer.js';
 import { say, sayError } from './terminal.js';
 
+const CLEAR_LINE = '\r\x1b[K';
+
 function isComplete(source: SqlText): boolean {
   try {
     const last = tokenize(source).at(-1);
@@ -38,6 +40,8 @@ export async function shell(
     const source = { path: 'statement', text: (text += `${line}\n`) };
     if (isComplete(source)) {
       text = '';
+      // Pasted lines leave their prompts behind them.
+      if (terminal.terminal) process.stderr.write(CLEAR_LINE);
       const { signal } = (running = new AbortController());
       await run(source, signal).catch((error: unknown) =>
         signal.aborted ? say('Cancelled.') : sayError(error),
