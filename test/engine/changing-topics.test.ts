@@ -14,6 +14,15 @@ const SQL = `
   CREATE STREAM copy AS SELECT t FROM ticks;
   CREATE STREAM of_copy AS SELECT EXTRACT(EPOCH FROM window_start) AS s, COUNT(*) AS n FROM TUMBLE(copy, SIZE 10 SECONDS) GROUP BY window_start;`;
 
+const COPY = 'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks';
+
+async function copyingOneTick() {
+  const simulation = simulate();
+  await simulation.deploy(COPY);
+  await simulation.append('ticks', values([{ t: 1 }]));
+  return simulation;
+}
+
 test.each([false, true])(
   'an added partition is read, and cannot open a closed window again (crashes: %s)',
   async (crashes) => {
@@ -45,19 +54,16 @@ test.each([false, true])(
 test.each(['ticks', 'copy'])(
   'a topic that is deleted and made again stops its processor until a rebuild (%s)',
   async (topic) => {
-    const sql = 'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks';
-    const simulation = simulate();
-    await simulation.deploy(sql);
-    await simulation.append('ticks', values([{ t: 1 }]));
+    const simulation = await copyingOneTick();
     await simulation.run('once');
     await simulation.log.deleteTopic(topic);
-    await simulation.deploy(sql);
+    await simulation.deploy(COPY);
     await simulation.append('ticks', values([{ t: 2 }, { t: 3 }]));
 
     expect(await simulation.run('once').catch(messageOf)).toMatch(
       new RegExp(`The topic ${topic} has been deleted since copy was deployed.*--rebuild copy`),
     );
-    await simulation.deploy(sql, { rebuild: ['copy'] });
+    await simulation.deploy(COPY, { rebuild: ['copy'] });
     await simulation.run('once');
     expect(await simulation.rows('SELECT * FROM copy ORDER BY t')).toEqual([
       { t: 1 },
@@ -68,11 +74,7 @@ test.each(['ticks', 'copy'])(
 );
 
 test('a running task notices that its source is another topic now, even at an offset that exists', async () => {
-  const simulation = simulate();
-  await simulation.deploy(
-    'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks',
-  );
-  await simulation.append('ticks', values([{ t: 1 }]));
+  const simulation = await copyingOneTick();
   await simulation.settle();
   await simulation.log.deleteTopic('ticks');
   await simulation.log.ensureTopic({ name: 'ticks', partitions: 1, compact: false });
@@ -81,11 +83,7 @@ test('a running task notices that its source is another topic now, even at an of
 });
 
 test('a task whose file is held by a frozen predecessor restores into a spare one', async () => {
-  const simulation = simulate();
-  await simulation.deploy(
-    'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks',
-  );
-  await simulation.append('ticks', values([{ t: 1 }]));
+  const simulation = await copyingOneTick();
   await simulation.settle();
   const [spec] = await planTasks(simulation.log, simulation.catalog, 'once');
   const successor = await Task.open(simulation.environment(), spec);
@@ -95,11 +93,7 @@ test('a task whose file is held by a frozen predecessor restores into a spare on
 });
 
 test('a changelog that is deleted and made again stops its processor, and repeats nothing', async () => {
-  const simulation = simulate();
-  await simulation.deploy(
-    'CREATE STREAM ticks (t BIGINT); CREATE STREAM copy AS SELECT t FROM ticks',
-  );
-  await simulation.append('ticks', values([{ t: 1 }]));
+  const simulation = await copyingOneTick();
   await simulation.run('once');
   const name = changelogTopic(simulation.catalog.deployment('copy')!, 0);
   await simulation.log.deleteTopic(name);

@@ -13,7 +13,7 @@ import {
 } from '../scheduler.js';
 import { type PooledWorker, type WorkerCommand, WorkerPool } from '../worker-pool.js';
 import { Board, jobIdOf, keyPrefix, type Presence, QUEUE_NAME, workerName } from './board.js';
-import { awaitBullReady, connectRedis, redisFault } from './redis.js';
+import { connectRedis, redisFault } from './redis.js';
 import type { RedisSettings } from './settings.js';
 import { keepTicking } from './ticker.js';
 
@@ -64,7 +64,8 @@ export class QueueScheduler implements Scheduler {
   static async connect(options: QueueOptions, events: SchedulerEvents): Promise<QueueScheduler> {
     const scheduler = new QueueScheduler(await connectRedis(options.redis), options, events);
     try {
-      await awaitBullReady(scheduler.queue, options.redis);
+      // BullMQ never gets over a fault in its first commands.
+      await scheduler.queue.waitUntilReady();
       await scheduler.board.wanted();
       // They are from before this supervisor, and workers will report afresh.
       await scheduler.board.dropReports();

@@ -30,7 +30,7 @@ import {
   workerName,
 } from './board.js';
 import { HeldTask, type TaskJob } from './held-task.js';
-import { awaitBullReady, connectRedis } from './redis.js';
+import { connectRedis, redisFault } from './redis.js';
 import type { RedisSettings } from './settings.js';
 import { shareOut } from './shares.js';
 import { keepTicking } from './ticker.js';
@@ -81,10 +81,11 @@ export class QueueWorker {
   static async connect(runner: TaskRunner, options: QueueWorkerOptions): Promise<QueueWorker> {
     const worker = new QueueWorker(await connectRedis(options.redis), runner, options);
     try {
-      await awaitBullReady(worker.bull, options.redis);
+      // BullMQ never gets over a fault in its first commands.
+      await worker.bull.waitUntilReady();
     } catch (error) {
       await worker.close();
-      throw error;
+      throw redisFault(options.redis, error);
     }
     return worker;
   }

@@ -6,7 +6,7 @@ import type { RedisSettings } from './settings.js';
 
 const RECONNECT_DELAY_MAX_MS = 1000;
 
-export function redisOptions({
+function redisOptions({
   url,
   username,
   password,
@@ -75,14 +75,4 @@ export async function connectRedis(settings: RedisSettings): Promise<Redis> {
     throw redisFault(settings, firstFault ?? error);
   }
   return redis;
-}
-
-/** BullMQ never gets over a fault in its first commands, so it must have passed them before it is used. */
-export async function awaitBullReady(
-  bull: { waitUntilReady(): Promise<unknown> },
-  settings: RedisSettings,
-): Promise<void> {
-  await bull.waitUntilReady().catch((error: unknown) => {
-    throw redisFault(settings, error);
-  });
 }
