@@ -6,15 +6,14 @@
 
 @preprocessor typescript
 @{%
+import * as calls from './call-nodes.js';
 import * as node from './nodes.js';
 
 // The parser hands in the tokens. This only tells nearley that every %name is a token type.
 const tokenTypes: any = { has: () => true };
 %}
-@lexer tokenTypes
 
-commas[ITEM] ->
-    $ITEM ("," $ITEM):* {% ([first, rest]) => [first[0], ...rest.map((pair: any) => pair[1][0])] %}
+@include "calls.ne"
 
 statement ->
     explainable {% id %}
@@ -162,7 +161,7 @@ primary ->
       {% ([word, subject, branches, otherwise]) => node.caseOf(word, subject, branches, otherwise?.[1]) %}
   | ("CAST" | "TRY_CAST") "(" expression "AS" type ")" {% ([[word], , value, , type]) => node.cast(word, value, type) %}
   | %word "(" arguments ")" filter:?
-      {% ([word, , list, , filter], _, reject) => node.isPositionIn(word, list) ? reject : node.functionCall(word, list, filter) %}
+      {% ([word, , list, , filter], _, reject) => calls.hasOwnRule(word, list) ? reject : node.functionCall(word, list, filter) %}
   | worded_call {% id %}
 
 when -> "WHEN" expression "THEN" expression {% ([, when, , then]) => ({ when, then }) %}
@@ -173,18 +172,6 @@ arguments ->
   | "DISTINCT":? expressions {% ([distinct, args]) => ({ args, distinct: distinct !== null }) %}
 
 filter -> "FILTER" "(" where ")" {% ([, , condition]) => condition %}
-
-# Calls with words between their arguments.
-worded_call ->
-    "SUBSTRING" "(" expression "FROM" expression ("FOR" expression):? ")"
-      {% ([word, , text, , start, length]) => node.call(word, 'SUBSTRING', [text, start, length?.[1]]) %}
-  | "POSITION" "(" sum "IN" sum ")" {% ([word, , part, , text]) => node.call(word, 'POSITION', [part, text]) %}
-  | "TRIM" "(" ("BOTH" | "LEADING" | "TRAILING"):? expression:? "FROM" expression ")"
-      {% ([word, , side, characters, , text]) => node.trim(word, side?.[0], text, characters) %}
-  | "EXTRACT" "(" %word "FROM" expression ")" {% ([word, , unit, , time]) => node.extract(word, unit, time) %}
-  | "STRUCT" "(" commas[field_value] ")" {% ([word, , fields]) => node.struct(word, fields) %}
-
-field_value -> any_name ":=" expression {% ([name, , value]) => ({ name, value }) %}
 
 literal ->
     string {% id %}

@@ -42,6 +42,8 @@ export interface ScalarFunction extends Help {
   inline?(args: readonly string[], signature: Signature): string | undefined;
   /** Unless this is set, a NULL argument gives NULL without a call. */
   readonly takesNulls?: boolean;
+  /** It may give another result for the same arguments, so no retraction may evaluate it again. */
+  readonly nondeterministic?: boolean;
   /** Text literals among its arguments may be read as dates and times. */
   readonly compares?: boolean;
 }

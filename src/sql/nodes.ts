@@ -5,7 +5,7 @@
 import type * as ast from './ast.js';
 import type { Token } from './lexer.js';
 
-type Maybe<T> = T | null | undefined;
+export type Maybe<T> = T | null | undefined;
 
 export function name(token: Token): ast.Name {
   return { text: token.value, quoted: token.type === 'quoted', span: token.span };
@@ -216,7 +216,7 @@ export function call(word: Token, callName: string, args: Maybe<ast.Expression>[
   return { kind: 'call', name: callName, args: given, span: word.span };
 }
 
-type Arguments = Pick<ast.Call, 'args' | 'star' | 'distinct'>;
+export type Arguments = Pick<ast.Call, 'args' | 'star' | 'distinct'>;
 
 export function functionCall(
   word: Token,
@@ -224,11 +224,6 @@ export function functionCall(
   filter: Maybe<ast.Expression>,
 ): ast.Call {
   return { kind: 'call', name: word.text, ...list, filter: filter ?? undefined, span: word.span };
-}
-
-/** `POSITION(a IN (b))` has a rule of its own, and is not a call with one argument. */
-export function isPositionIn(word: Token, { args }: Arguments): boolean {
-  return word.text === 'POSITION' && args.length === 1 && args[0].kind === 'in';
 }
 
 export function infix(parts: unknown[]): ast.Expression {
@@ -287,22 +282,4 @@ export function caseOf(
 
 export function cast(word: Token, value: ast.Expression, type: ast.TypeName): ast.Expression {
   return { kind: 'cast', value, type, orNull: word.text === 'TRY_CAST', span: word.span };
-}
-
-export function trim(
-  word: Token,
-  side: Maybe<Token>,
-  text: ast.Expression,
-  characters: Maybe<ast.Expression>,
-): ast.Expression {
-  const names: Partial<Record<string, string>> = { LEADING: 'LTRIM', TRAILING: 'RTRIM' };
-  return call(word, names[side?.text ?? 'BOTH'] ?? 'TRIM', [text, characters]);
-}
-
-export function extract(word: Token, unit: Token, time: ast.Expression): ast.Expression {
-  return call(word, 'EXTRACT', [literal({ ...unit, value: unit.text }, 'string'), time]);
-}
-
-export function struct(word: Token, fields: ast.FieldValue[]): ast.Expression {
-  return { kind: 'struct', fields, span: word.span };
 }
