@@ -7,7 +7,7 @@ import type { RecordSchema } from '../plan/relation.js';
 import { ByteWriter } from '../values/bytes.js';
 import type { Row, Value } from '../values/value.js';
 import { jsonKeyReader, jsonValueReader, type RowReader } from './json/reader.js';
-import { jsonObjectWriter, type RowWriter, type WrittenField } from './json/writer.js';
+import { jsonObjectWriter, type RowWriter, type WrittenField } from '../values/json/writer.js';
 
 const valueReader = oncePer(jsonValueReader);
 

@@ -154,6 +154,15 @@ export class TimePattern {
   }
 }
 
+export interface TimeStyle {
+  /** `sql`, `iso8601` or a pattern. */
+  readonly timestamps: string;
+}
+
+export function patternOf({ timestamps }: TimeStyle): TimePattern | undefined {
+  return timestamps === 'sql' || timestamps === 'iso8601' ? undefined : new TimePattern(timestamps);
+}
+
 function fieldsOf(value: Exact, precision: number): Fields {
   const { days, secondOfDay, fraction } = splitTimestamp(value, precision);
   return {

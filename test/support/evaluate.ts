@@ -1,4 +1,4 @@
-import { jsonObjectWriter } from '../../src/formats/json/writer.js';
+import { jsonObjectWriter } from '../../src/values/json/writer.js';
 import { JSON_FORMAT, relationsOf } from '../../src/plan/relation.js';
 import { planSnapshot } from '../../src/plan/snapshot.js';
 import { type QueryContext, Snapshot } from '../../src/query/snapshot.js';

@@ -8,7 +8,7 @@ import { pino } from 'pino';
 import { CatalogWriter } from '../../src/catalog/catalog.js';
 import { taskId } from '../../src/catalog/deployment.js';
 import { DataFolder } from '../../src/data-folder.js';
-import { jsonObjectWriter } from '../../src/formats/json/writer.js';
+import { jsonObjectWriter } from '../../src/values/json/writer.js';
 import { BACKLOG_COMMIT_INTERVAL_MS, BACKLOG_CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
 import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
 import { planProject } from '../../src/plan/project.js';

@@ -7,7 +7,7 @@ import type { Column } from '../../plan/relation.js';
 import { parseBoolean } from '../../values/cast.js';
 import { matchName } from '../../values/names.js';
 import { isComposite, isNumeric } from '../../values/types.js';
-import { formatJson, parseJson } from '../json/tree.js';
+import { formatJson, parseJson } from '../../values/json/tree.js';
 import type { FileRow, RowOptions } from './file-row.js';
 import { FileError } from './text.js';
 

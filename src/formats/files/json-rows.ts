@@ -1,7 +1,7 @@
 /** JSON lines, or one JSON array, in flat memory. An object may span lines in both. */
 import { RECORD_BYTES_MAX } from '../../limits.js';
-import { skipValue } from '../json/skip.js';
-import { formatJson, JsonSyntaxError, parseJson } from '../json/tree.js';
+import { skipValue } from '../../values/json/skip.js';
+import { formatJson, JsonSyntaxError, parseJson } from '../../values/json/tree.js';
 import type { FileRow } from './file-row.js';
 import { countLines, FileError } from './text.js';
 

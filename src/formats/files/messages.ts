@@ -11,7 +11,7 @@ import {
   JsonObject,
   JsonSyntaxError,
   parseJson,
-} from '../json/tree.js';
+} from '../../values/json/tree.js';
 import { checkRecordSize } from '../records.js';
 import { countLines, FileError, readWholeText } from './text.js';
 

@@ -13,10 +13,10 @@ import {
   parseTimestamp,
   splitTimestamp,
 } from '../../values/time.js';
-import { TimePattern } from '../../values/time-pattern.js';
+import { patternOf } from '../../values/time-pattern.js';
 import { type ClockType, formatType, type SqlType } from '../../values/types.js';
 import { type Exact, type MapEntry, mapOf, type Row, type Value } from '../../values/value.js';
-import { describeJson, formatJson, type Json, JsonNumber, JsonObject } from './tree.js';
+import { describeJson, formatJson, type Json, JsonNumber, JsonObject } from '../../values/json/tree.js';
 
 /** Throws ValueError if the JSON does not fit. */
 export type Converter = (json: Json) => Value;
@@ -43,10 +43,6 @@ function mismatch(json: Json, wanted: string): ValueError {
 export function converter(type: SqlType, format: Format): Converter {
   const convert = presentConverter(type, format);
   return (json) => (json === null ? null : convert(json));
-}
-
-export function patternOf({ timestamps }: Format): TimePattern | undefined {
-  return timestamps === 'sql' || timestamps === 'iso8601' ? undefined : new TimePattern(timestamps);
 }
 
 function presentConverter(type: SqlType, format: Format): Converter {

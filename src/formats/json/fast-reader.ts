@@ -9,9 +9,10 @@ import { rangeOf } from '../../values/exact.js';
 import { foldName } from '../../values/names.js';
 import { asDecimal, type Field, isInteger, isTimestamp, type SqlType } from '../../values/types.js';
 import type { Row } from '../../values/value.js';
-import { converter, patternOf } from './convert.js';
+import { patternOf } from '../../values/time-pattern.js';
+import { converter } from './convert.js';
 import { Scanner } from './scanner.js';
-import * as skip from './skip.js';
+import * as skip from '../../values/json/skip.js';
 
 /** Gives undefined, or throws ValueError, to give up. */
 export type FastReader = (bytes: Buffer, start: number, end: number) => Row | undefined;

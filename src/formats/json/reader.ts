@@ -4,7 +4,7 @@ import type { Column, Format, RecordSchema } from '../../plan/relation.js';
 import type { Row } from '../../values/value.js';
 import { converter, objectConverter } from './convert.js';
 import { generateReader, hasNamesakes } from './fast-reader.js';
-import { type Json, JsonObject, parseJsonBytes } from './tree.js';
+import { type Json, JsonObject, parseJsonBytes } from '../../values/json/tree.js';
 
 /** Throws ValueError. */
 export type RowReader = (bytes: Buffer, start: number, end: number) => Row;

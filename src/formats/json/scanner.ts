@@ -15,8 +15,8 @@ import {
   skipWord,
   startsExponent,
   ZERO,
-} from './skip.js';
-import { parseJsonBytes } from './tree.js';
+} from '../../values/json/skip.js';
+import { parseJsonBytes } from '../../values/json/tree.js';
 
 /** A whole number with this many digits is exact as a double. */
 const SAFE_DIGITS = 15;

@@ -1,13 +1,12 @@
 /** SQL values become JSON bytes. */
 import { Program } from '../../generate.js';
-import type { Format } from '../../plan/relation.js';
-import { ByteWriter } from '../../values/bytes.js';
-import { formatScaled } from '../../values/exact.js';
-import { formatPlain, shortestFloat } from '../../values/numbers.js';
-import { formatDate, formatTime, formatTimestamp } from '../../values/time.js';
-import type { ClockType, Field, SqlType } from '../../values/types.js';
-import { asBuffer, type Exact, type MapEntry, type Value } from '../../values/value.js';
-import { patternOf } from './convert.js';
+import { ByteWriter } from '../bytes.js';
+import { formatScaled } from '../exact.js';
+import { formatPlain, shortestFloat } from '../numbers.js';
+import { formatDate, formatTime, formatTimestamp } from '../time.js';
+import { patternOf, type TimeStyle } from '../time-pattern.js';
+import type { ClockType, Field, SqlType } from '../types.js';
+import { asBuffer, type Exact, type MapEntry, type Value } from '../value.js';
 import {
   CLOSE_BRACE,
   CLOSE_BRACKET,
@@ -29,7 +28,7 @@ export interface WrittenField extends Field {
 }
 
 /** Generates a writer of one object per row. */
-export function jsonObjectWriter(fields: readonly WrittenField[], format: Format): RowWriter {
+export function jsonObjectWriter(fields: readonly WrittenField[], format: TimeStyle): RowWriter {
   const program = new Program();
   const statements = fields.map(({ name, type, index }, position) => {
     const label = Buffer.from(`${position === 0 ? '' : ','}${JSON.stringify(name)}:`);
@@ -44,13 +43,13 @@ export function jsonObjectWriter(fields: readonly WrittenField[], format: Format
   }`);
 }
 
-function valueWriter(type: SqlType, format: Format): ValueWriter {
+export function valueWriter(type: SqlType, format: TimeStyle): ValueWriter {
   const write = presentWriter(type, format);
   return (out, value) => (value === null ? out.latin1('null') : write(out, value));
 }
 
 /** A value as its JSON reads, but text without quotes and escapes. Takes no NULL. */
-export function unquotedJson(type: SqlType, format: Format): (value: Value) => string {
+export function unquotedJson(type: SqlType, format: TimeStyle): (value: Value) => string {
   const write = presentWriter(type, format);
   const out = new ByteWriter();
   return (value) => {
@@ -60,7 +59,7 @@ export function unquotedJson(type: SqlType, format: Format): (value: Value) => s
   };
 }
 
-function presentWriter(type: SqlType, format: Format): ValueWriter {
+function presentWriter(type: SqlType, format: TimeStyle): ValueWriter {
   switch (type.kind) {
     case 'NULL':
     case 'BOOLEAN':
@@ -120,7 +119,7 @@ function listWriter(opener: number, closer: number, writeItem: ValueWriter): Val
 }
 
 /** The rows of one window share their bounds, so the last text is kept. */
-function timestampWriter({ kind, precision }: ClockType, format: Format): ValueWriter {
+function timestampWriter({ kind, precision }: ClockType, format: TimeStyle): ValueWriter {
   const pattern = patternOf(format);
   const separator = format.timestamps === 'iso8601' ? 'T' : ' ';
   const suffix = kind === 'TIMESTAMP_LTZ' ? 'Z' : '';

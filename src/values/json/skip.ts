@@ -3,7 +3,7 @@
  * passed, or FAILED. They may run beyond a record's end, so the caller checks where they stopped.
  */
 import { isUtf8 } from 'node:buffer';
-import { viewOf } from '../../values/bytes.js';
+import { viewOf } from '../bytes.js';
 
 export const FAILED = -1;
 
