@@ -1,0 +1,1 @@
+export { jsonObjectWriter, unquotedJson, type WrittenField } from '../../values/json/writer.js';
