@@ -1,4 +1,6 @@
 /** How a built-in is defined: once, with its signature, code and help. */
+import { ValueError } from '../errors.js';
+import { RECORD_BYTES_MAX } from '../limits.js';
 import {
   BIGINT,
   BOOLEAN,
@@ -8,6 +10,7 @@ import {
   isTimestamp,
   type SqlType,
   TIMESTAMP_MILLIS,
+  VARBINARY,
   VARCHAR,
 } from '../values/types.js';
 import type { Value } from '../values/value.js';
@@ -42,8 +45,8 @@ export interface ScalarFunction extends Help {
   inline?(args: readonly string[], signature: Signature): string | undefined;
   /** Unless this is set, a NULL argument gives NULL without a call. */
   readonly takesNulls?: boolean;
-  /** It may give another result for the same arguments, so no retraction may evaluate it again. */
-  readonly nondeterministic?: boolean;
+  /** Whether the same arguments may give another result, so that no retraction may evaluate it again. */
+  readonly nondeterministic?: (argumentCount: number) => boolean;
   /** Text literals among its arguments may be read as dates and times. */
   readonly compares?: boolean;
 }
@@ -61,10 +64,19 @@ export const double = accepting(isNumeric, DOUBLE);
 export const truth = accepting((type) => type.kind === 'BOOLEAN', BOOLEAN);
 export const anything: Parameter = (type) => type;
 
+export const textOrBytes: Parameter = (type) =>
+  type.kind === 'VARBINARY' ? VARBINARY : text(type);
+
 export const timestamp: Parameter = (type) => {
   if (isTimestamp(type)) return type;
   return type.kind === 'DATE' || type.kind === 'NULL' ? TIMESTAMP_MILLIS : undefined;
 };
+
+export const clock: Parameter = (type) => (type.kind === 'TIME' ? type : timestamp(type));
+
+/** Text is read as CAST reads it. */
+export const timestampOrText: Parameter = (type) =>
+  type.kind === 'VARCHAR' ? { kind: 'TIMESTAMP', precision: 6 } : timestamp(type);
 
 interface Shape {
   /** How many of the last parameters may be left out. */
@@ -87,6 +99,44 @@ export function takes(
     );
     return params.every((type) => type !== undefined) ? { params, returns } : undefined;
   };
+}
+
+/** Adds checks, by position, that refuse a query whose literal text would fail for every row. */
+export function checking(
+  resolve: ScalarFunction['resolve'],
+  checks: Readonly<Partial<Record<number, (literal: string) => unknown>>>,
+): ScalarFunction['resolve'] {
+  return (args, constants) => {
+    const signature = resolve(args, constants);
+    if (!signature) return undefined;
+    constants.forEach((constant, index) => {
+      if (typeof constant === 'string') checks[index]?.(constant);
+    });
+    return signature;
+  };
+}
+
+/** Call it before the text is made, so that one row cannot use up the heap. */
+export function checkLength(length: number): void {
+  if (length > RECORD_BYTES_MAX) {
+    throw new ValueError(`the result would be longer than ${RECORD_BYTES_MAX} characters`);
+  }
+}
+
+/** Like `join`, within the bound of `checkLength`. */
+export function joinChecked(parts: readonly string[], separator: string): string {
+  checkLength(parts.reduce((sum, part) => sum + part.length + separator.length, -separator.length));
+  return parts.join(separator);
+}
+
+/** Undefined where `attempt` finds fault with a value. */
+export function unlessFaulty<T>(attempt: () => T): T | undefined {
+  try {
+    return attempt();
+  } catch (error) {
+    if (error instanceof ValueError) return undefined;
+    throw error;
+  }
 }
 
 /** Prepares again only when the argument changes. A pattern, for one, is mostly a constant. */
