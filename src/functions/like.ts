@@ -1,5 +1,6 @@
 import { quote, ValueError } from '../errors.js';
 import { characterCount } from '../values/text.js';
+import { checkPatternLength } from './regex.js';
 
 /** The stretches between `%` signs, each as a regular expression of fixed length. */
 function segmentsOf(pattern: string, escape: string | undefined): string[] {
@@ -24,6 +25,7 @@ export function likeMatcher(pattern: string, escape?: string): (text: string) =>
   if (escape !== undefined && characterCount(escape) !== 1) {
     throw new ValueError(`ESCAPE takes one character, not ${quote(escape)}`);
   }
+  checkPatternLength(pattern);
   const segments = segmentsOf(pattern, escape);
   const searches = segments.map((source, index) => {
     const isLast = index === segments.length - 1;
