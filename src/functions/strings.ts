@@ -1,17 +1,19 @@
-import { ValueError } from '../errors.js';
-import { RECORD_BYTES_MAX } from '../limits.js';
+import { remainder } from '../values/exact.js';
 import { characterCount, sliceCharacters } from '../values/text.js';
 import { BOOLEAN, INTEGER, VARCHAR } from '../values/types.js';
 import type { Exact } from '../values/value.js';
-import { rememberLast, type ScalarFunction, takes, text, whole } from './definition.js';
+import {
+  checking,
+  checkLength,
+  joinChecked,
+  rememberLast,
+  type ScalarFunction,
+  takes,
+  text,
+  whole,
+} from './definition.js';
 import { likeMatcher } from './like.js';
-
-/** Checked before the text is made, so that one row cannot use up the heap. */
-function checkLength(length: number): void {
-  if (length > RECORD_BYTES_MAX) {
-    throw new ValueError(`the result would be longer than ${RECORD_BYTES_MAX} characters`);
-  }
-}
+import { checkPatternLength } from './regex.js';
 
 function substring(value: string, start: Exact, length: Exact = Infinity): string | null {
   if (length < 0) return null;
@@ -23,6 +25,27 @@ function position(part: string, value: string, start: Exact = 1): number {
   if (start < 1) return 0;
   const at = value.indexOf(part, sliceCharacters(value, 0, Number(start) - 1).length);
   return at < 0 ? 0 : characterCount(value.slice(0, at)) + 1;
+}
+
+function overlay(
+  value: string,
+  part: string,
+  start: Exact,
+  length: Exact = characterCount(part),
+): string | null {
+  if (length < 0) return null;
+  if (start < 1 || start > characterCount(value)) return value;
+  const from = Number(start) - 1;
+  return sliceCharacters(value, 0, from) + part + sliceCharacters(value, from + Number(length));
+}
+
+function translate(value: string, from: string, to: string): string {
+  const replacements = Array.from(to);
+  const table = new Map<string, string>();
+  Array.from(from).forEach((character, index) => {
+    if (!table.has(character)) table.set(character, replacements.at(index) ?? '');
+  });
+  return Array.from(value, (character) => table.get(character) ?? character).join('');
 }
 
 function trim(value: string, unwanted: string, left: boolean, right: boolean): string {
@@ -92,14 +115,21 @@ export const STRINGS: readonly ScalarFunction[] = [
     implement:
       () =>
       (separator: string | null, ...parts: (string | null)[]) =>
-        separator === null ? null : parts.filter((part) => part !== null).join(separator),
+        separator === null
+          ? null
+          : joinChecked(
+              parts.filter((part) => part !== null),
+              separator,
+            ),
   },
   {
     names: ['LIKE'],
     usage: "text [NOT] LIKE pattern [ESCAPE 'c']",
     summary: '`%` matches any text and `_` one character. There is no default escape.',
     example: ["'50%' LIKE '_0!%' ESCAPE '!'", 'true'],
-    resolve: takes([text, text, text], BOOLEAN, { optional: 1 }),
+    resolve: checking(takes([text, text, text], BOOLEAN, { optional: 1 }), {
+      1: checkPatternLength,
+    }),
     implement() {
       // The grammar allows only a literal as the escape, so it is the same on every call.
       let escape: string | undefined;
@@ -111,16 +141,16 @@ export const STRINGS: readonly ScalarFunction[] = [
     },
   },
   {
-    names: ['UPPER'],
-    usage: 'UPPER(text)',
+    names: ['UPPER', 'UCASE'],
+    usage: 'UPPER(text), UCASE',
     summary: 'In upper case.',
     example: ["UPPER('café')", '"CAFÉ"'],
     resolve: takes([text], VARCHAR),
     implement: () => (value: string) => value.toUpperCase(),
   },
   {
-    names: ['LOWER'],
-    usage: 'LOWER(text)',
+    names: ['LOWER', 'LCASE'],
+    usage: 'LOWER(text), LCASE',
     summary: 'In lower case.',
     example: ["LOWER('CAFÉ')", '"café"'],
     resolve: takes([text], VARCHAR),
@@ -139,8 +169,8 @@ export const STRINGS: readonly ScalarFunction[] = [
       ),
   },
   {
-    names: ['CHAR_LENGTH', 'CHARACTER_LENGTH', 'LENGTH'],
-    usage: 'CHAR_LENGTH(text), CHARACTER_LENGTH(text), LENGTH(text)',
+    names: ['CHAR_LENGTH', 'CHARACTER_LENGTH', 'LENGTH', 'LEN'],
+    usage: 'CHAR_LENGTH(text), CHARACTER_LENGTH, LENGTH, LEN',
     summary: 'The count of code points.',
     example: ["CHAR_LENGTH('a😀')", '2'],
     resolve: takes([text], INTEGER),
@@ -239,6 +269,51 @@ export const STRINGS: readonly ScalarFunction[] = [
     example: ["REVERSE('weir')", '"riew"'],
     resolve: takes([text], VARCHAR),
     implement: () => (value: string) => Array.from(value).reverse().join(''),
+  },
+  {
+    names: ['OVERLAY'],
+    usage: 'OVERLAY(text PLACING part FROM start [FOR length])',
+    summary:
+      'Puts the part in place of `length` characters, by default as many as it has. A start outside the text changes nothing.',
+    example: ["OVERLAY('window' PLACING 'ter' FROM 4)", '"winter"'],
+    resolve: takes([text, text, whole, whole], VARCHAR, { optional: 1 }),
+    implement: () => overlay,
+  },
+  {
+    names: ['TRANSLATE'],
+    usage: 'TRANSLATE(text, from, to)',
+    summary:
+      'Replaces each character of `from` with the one at its place in `to`, or removes it if there is none.',
+    example: ["TRANSLATE('1.234,5', ',.', '.')", '"1234.5"'],
+    resolve: takes([text, text, text], VARCHAR),
+    implement: () => translate,
+  },
+  {
+    names: ['ASCII'],
+    usage: 'ASCII(text)',
+    summary: 'The code point of the first character, or 0 for empty text.',
+    example: ["ASCII('abc')", '97'],
+    resolve: takes([text], INTEGER),
+    implement: () => (value: string) => value.codePointAt(0) ?? 0,
+  },
+  {
+    names: ['CHR'],
+    usage: 'CHR(code)',
+    summary: 'The character with the code, taken modulo 256. A negative code gives empty text.',
+    example: ['CHR(97)', '"a"'],
+    resolve: takes([whole], VARCHAR),
+    implement: () => (code: Exact) =>
+      code < 0 ? '' : String.fromCharCode(Number(remainder(code, 256))),
+  },
+  {
+    names: ['SPLIT'],
+    usage: 'SPLIT(text, separator)',
+    summary:
+      'An array of the pieces between separators, empty ones included. An empty separator gives the characters.',
+    example: ["SPLIT('a,,b', ',')", '["a","","b"]'],
+    resolve: takes([text, text], { kind: 'ARRAY', element: VARCHAR }),
+    implement: () => (value: string, separator: string) =>
+      value === '' || separator === '' ? Array.from(value) : value.split(separator),
   },
   {
     names: ['SPLIT_INDEX'],
