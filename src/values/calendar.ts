@@ -23,9 +23,13 @@ function daysBeforeMonth(year: number, month: number): number {
   return DAYS_BEFORE_MONTH[month - 1] + (leap && month > 2 ? 1 : 0);
 }
 
+function daysInMonth(year: number, month: number): number {
+  return daysBeforeMonth(year, month + 1) - daysBeforeMonth(year, month);
+}
+
 export function isValidDate(year: number, month: number, day: number): boolean {
   if (month < 1 || month > 12 || day < 1) return false;
-  return day <= daysBeforeMonth(year, month + 1) - daysBeforeMonth(year, month);
+  return day <= daysInMonth(year, month);
 }
 
 export function daysFromCivil(year: number, month: number, day: number): number {
@@ -40,6 +44,19 @@ export function civilFromDays(days: number): CivilDate {
   let month = Math.floor(dayOfYear / 31) + 1;
   if (daysBeforeMonth(year, month + 1) <= dayOfYear) month++;
   return { year, month, day: dayOfYear - daysBeforeMonth(year, month) + 1 };
+}
+
+/** Counted from January of the year 0. */
+export function monthNumber(days: number): number {
+  const { year, month } = civilFromDays(days);
+  return year * 12 + month - 1;
+}
+
+/** A day of the month with this `monthNumber`, or its last day if the month is too short. */
+export function dayInMonth(number: number, day: number): number {
+  const year = Math.floor(number / 12);
+  const month = number - year * 12 + 1;
+  return daysFromCivil(year, month, Math.min(day, daysInMonth(year, month)));
 }
 
 /** Monday is 1 and Sunday is 7. */

@@ -93,6 +93,7 @@ const LETTERS: Partial<Record<string, (width: number) => Piece>> = {
 
 /** Keeps the regular expression's search for a match short. */
 const PIECES_MAX = 40;
+const PATTERN_LENGTH_MAX = 1000;
 
 export class TimePattern {
   private readonly pieces: Piece[] = [];
@@ -100,6 +101,8 @@ export class TimePattern {
   private readonly expression: RegExp;
 
   constructor(private readonly pattern: string) {
+    if (pattern.length > PATTERN_LENGTH_MAX)
+      throw this.fault(`is longer than ${PATTERN_LENGTH_MAX} characters`);
     for (const [text] of pattern.matchAll(/'(?:[^']|'')*'|([a-zA-Z])\1*|[^a-zA-Z']+|'/g)) {
       this.pieces.push(this.pieceFor(text));
       if (this.pieces.length > PIECES_MAX) throw this.fault(`has more than ${PIECES_MAX} parts`);
@@ -124,6 +127,10 @@ export class TimePattern {
 
   private fault(what: string): ValueError {
     return new ValueError(`the pattern ${quote(this.pattern)} ${what}`);
+  }
+
+  get statesOffset(): boolean {
+    return this.letters.has('X') || this.letters.has('Z');
   }
 
   /** Throws unless text in this pattern names one point in time. */

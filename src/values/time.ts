@@ -91,6 +91,11 @@ export function parseTimestamp(text: string, precision: number): Exact {
   return timestampFromFields(readFields(text, what), precision, text);
 }
 
+/** Whether text that `parseTimestamp` reads gives its own offset from UTC. */
+export function statesOffset(text: string): boolean {
+  return TIMESTAMP_TEXT.exec(text.trim())?.at(-1) !== undefined;
+}
+
 /** A time of day after the date is allowed, and dropped. */
 export function parseDate(text: string): number {
   const fields = { ...readFields(text, 'a date such as 2025-03-09'), offsetSeconds: 0 };

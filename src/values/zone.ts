@@ -33,6 +33,18 @@ export class Zone {
     return instant + (instant < changeAt ? before : after);
   }
 
+  /**
+   * The instant at which the wall clock reads `local`. `repeated` chooses where it does so twice.
+   * A reading that the clock skips is taken as if it had not yet changed.
+   */
+  toInstant(local: number, repeated: 'earlier' | 'later'): number {
+    const withOffsetAt = (instant: number): number => local - (this.toLocal(instant) - instant);
+    const before = withOffsetAt(local - MILLIS_PER_DAY);
+    const after = withOffsetAt(local + MILLIS_PER_DAY);
+    if (repeated === 'earlier' && this.toLocal(before) === local) return before;
+    return this.toLocal(after) === local ? after : before;
+  }
+
   /** The lowest reading of the wall clock from this instant on, given that clocks go back. */
   lowestLocalFrom(instant: number): number {
     if (!Number.isFinite(instant)) return instant;
