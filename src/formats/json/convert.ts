@@ -16,7 +16,13 @@ import {
 import { patternOf } from '../../values/time-pattern.js';
 import { type ClockType, formatType, type SqlType } from '../../values/types.js';
 import { type Exact, type MapEntry, mapOf, type Row, type Value } from '../../values/value.js';
-import { describeJson, formatJson, type Json, JsonNumber, JsonObject } from '../../values/json/tree.js';
+import {
+  describeJson,
+  formatJson,
+  type Json,
+  JsonNumber,
+  JsonObject,
+} from '../../values/json/tree.js';
 
 /** Throws ValueError if the JSON does not fit. */
 export type Converter = (json: Json) => Value;
