@@ -1,4 +1,4 @@
-# Weir SQL. Compiled by `npm run build`; src/sql/nodes.ts makes the tree.
+# Weir SQL. Compiled by `npm run build`; the *nodes.ts files of src/sql make the tree.
 #
 # Every statement must have exactly one parse: one rule per precedence level, lists recurse on the
 # left, and the lexer drops spaces and comments. "WORD" matches a word in any letter case, and
@@ -8,6 +8,8 @@
 @{%
 import * as calls from './call-nodes.js';
 import * as node from './nodes.js';
+import * as query from './query-nodes.js';
+import * as statement from './statement-nodes.js';
 
 // The parser hands in the tokens. This only tells nearley that every %name is a token type.
 const tokenTypes: any = { has: () => true };
@@ -17,17 +19,26 @@ const tokenTypes: any = { has: () => true };
 
 statement ->
     explainable {% id %}
-  | "EXPLAIN" explainable {% ([word, statement]) => node.explain(word, statement) %}
+  | function_statement {% id %}
+  | "EXPLAIN" explainable {% ([word, inner]) => statement.explain(word, inner) %}
 
-explainable -> create {% id %} | select {% id %}
+explainable -> declare {% id %} | writer {% id %} | application {% id %} | query {% id %}
 
-# Relations
+# Relations and processors
 
-create ->
-    "CREATE" relation_kind name "(" commas[element] ")" properties:?
-      {% ([word, kind, name, , elements, , properties]) => node.declare(word, kind, name, elements, properties) %}
-  | "CREATE" relation_kind name properties:? "AS" select
-      {% ([word, kind, name, properties, , query]) => node.derive(word, kind, name, properties, query) %}
+declare ->
+    "CREATE" relation_kind relation_name "(" commas[element] ")" properties:?
+      {% ([word, kind, name, , elements, , properties]) => statement.declare(word, kind, name, elements, properties) %}
+
+writer ->
+    "CREATE" "VIRTUAL":? relation_kind relation_name properties:? "AS" query query_properties:? {% statement.derive %}
+  | "INSERT" "INTO" relation_name name_list:? properties:? query query_properties:? {% statement.insert %}
+
+query_properties -> "QUERY" properties {% ([, properties]) => properties %}
+
+application ->
+    "BEGIN" "APPLICATION" name ((declare | writer) ";":+):+ "END" "APPLICATION" properties:?
+      {% ([word, , name, parts, , , properties]) => statement.application(word, name, parts.map((part: any) => part[0][0]), properties) %}
 
 relation_kind ->
     "STREAM" {% () => 'stream' %}
@@ -36,13 +47,13 @@ relation_kind ->
 
 element ->
     name type ("NOT" "NULL"):? ("PRIMARY" "KEY"):?
-      {% ([name, type, notNull, key]) => node.columnDefinition(name, type, notNull !== null, key !== null) %}
-  | "PRIMARY" "KEY" "(" commas[name] ")" ("NOT" "ENFORCED"):?
-      {% ([word, , , columns]) => node.primaryKey(word, columns) %}
+      {% ([name, type, notNull, key]) => statement.columnDefinition(name, type, notNull !== null, key !== null) %}
+  | "PRIMARY" "KEY" name_list ("NOT" "ENFORCED"):?
+      {% ([word, , columns]) => statement.primaryKey(word, columns) %}
 
 properties -> "WITH" "(" commas[property] ")" {% ([, , properties]) => properties %}
 
-property -> %string "=" property_value {% ([key, , value]) => node.property(key, value) %}
+property -> %string "=" property_value {% ([key, , value]) => statement.property(key, value) %}
 
 property_value ->
     (%string | %number | %word | %quoted | "TRUE" | "FALSE") {% ([[token]]) => token %}
@@ -61,31 +72,91 @@ type_suffix ->
 
 field_type -> any_name type {% ([name, type]) => ({ name, type }) %}
 
+# Users' functions
+
+function_statement ->
+    "CREATE" "FUNCTION_SOURCE" name properties {% ([word, , name, properties]) => statement.createSource(word, name, properties) %}
+  | "CREATE" "FUNCTION" name "(" commas[field_type]:? ")" "RETURNS" type ("NOT" "NULL"):? "LANGUAGE" name properties
+      {% statement.createFunction %}
+  | "LIST" ("FUNCTIONS" | "FUNCTION_SOURCES") {% ([word, [what]]) => statement.list(word, what) %}
+  | "DROP" "FUNCTION_SOURCE" if_exists name {% ([word, , ifExists, name]) => statement.dropSource(word, name, ifExists) %}
+  | "DROP" "FUNCTION" if_exists name ("(" commas[type]:? ")"):?
+      {% ([word, , ifExists, name, list]) => statement.dropFunction(word, name, ifExists, list ? (list[1] ?? []) : undefined) %}
+  | "COPY" "FUNCTION_SOURCE" name "TO" %string {% ([word, , name, , file]) => statement.copySource(word, name, file) %}
+
+if_exists -> ("IF" "EXISTS"):? {% ([words]) => words !== null %}
+
 # Queries
 
+query -> with:? union partition_by:? order_by:? emit:? limit:? {% query.query %}
+
+with -> "WITH" commas[common_table] {% ([, tables]) => tables %}
+
+common_table -> name name_list:? "AS" subquery {% ([name, columns, , inner]) => query.commonTable(name, columns, inner) %}
+
+union ->
+    union "UNION" ("ALL" | "DISTINCT"):? (select | subquery) {% ([left, word, kind, [right]]) => query.union(left, word, kind?.[0], right) %}
+  | select {% id %}
+  | subquery {% id %}
+
+subquery -> "(" query ")" {% ([, inner]) => inner %}
+
 select ->
-    "SELECT" "DISTINCT":? commas[select_item] from:? where:? group_by:? having:? partition_by:? order_by:? limit:?
-      {% node.select %}
+    "SELECT" "DISTINCT":? commas[select_item] from:? where:? group_by:? having:? named_windows:? qualify:?
+      {% query.select %}
 
 select_item ->
-    "*" {% ([star]) => node.star(star) %}
-  | postfix "." "*" {% ([of, , star]) => node.star(star, of) %}
-  | expression alias:? {% ([expression, alias]) => node.selectExpression(expression, alias) %}
+    "*" {% ([star]) => query.star(star) %}
+  | postfix "." "*" {% ([of, , star]) => query.star(star, of) %}
+  | expression alias:? {% ([expression, alias]) => query.selectExpression(expression, alias) %}
 
-alias -> "AS" any_name {% ([, name]) => name %} | name {% id %}
+alias -> "AS" any_name {% ([, name]) => name %} | bare_name {% id %}
 
-from -> "FROM" source alias:? properties:? {% ([, source, alias, properties]) => node.source(source, alias, properties) %}
+from -> "FROM" source join:* {% ([, first, joins]) => ({ first, joins }) %}
 
-source ->
-    relation_name {% ([relation]) => ({ relation }) %}
-  | %word "(" relation_name "," commas[window_argument] ")"
-      {% ([word, , relation, , settings]) => ({ relation, window: node.window(word, settings) }) %}
+join ->
+    "," source {% ([comma, source]) => query.crossJoin(comma, source) %}
+  | "CROSS" "JOIN" source {% ([, word, source]) => query.crossJoin(word, source) %}
+  | join_type "JOIN" source within:? join_condition {% query.join %}
 
-relation_name -> name {% id %} | name "." any_name {% ([schema, , name]) => node.qualified(schema, name) %}
+join_type ->
+    "INNER":? {% () => 'inner' %}
+  | ("LEFT" | "RIGHT" | "FULL") "OUTER":? {% ([[word]]) => word.text.toLowerCase() %}
 
+within ->
+    "WITHIN" duration {% ([word, length]) => ({ before: length, after: length, span: word.span }) %}
+  | "WITHIN" "(" duration "," duration ")" {% ([word, , before, , after]) => ({ before, after, span: word.span }) %}
+
+join_condition -> "ON" expression {% ([, on]) => ({ on }) %} | "USING" name_list {% ([, using]) => ({ using }) %}
+
+source -> source_body as_of:? match:? (alias name_list:?):? properties:? {% query.source %}
+
+source_body ->
+    plain_source {% id %}
+  | window {% id %}
+  | "TABLE" "(" window ")" {% ([, , window]) => window %}
+  | "UNNEST" "(" expression ")" ("WITH" "ORDINALITY"):? {% ([word, , of, , ordinality]) => query.unnest(word, of, ordinality !== null) %}
+
+plain_source ->
+    relation_name {% ([name]) => ({ kind: 'relation', name, span: name.span }) %}
+  | subquery {% ([inner]) => ({ kind: 'subquery', query: inner, span: inner.span }) %}
+
+as_of -> "FOR" "SYSTEM_TIME" "AS" "OF" postfix {% ([, , , , time]) => time %}
+
+relation_name -> name {% id %} | relation_name "." any_name {% ([schema, , name]) => node.qualified(schema, name) %}
+
+name_list -> "(" commas[name] ")" {% ([, names]) => names %}
+
+window ->
+    %word "(" "TABLE":? plain_source "," commas[window_argument] ")"
+      {% ([word, , , input, , settings]) => query.window(word, input, settings) %}
+
+# The last two are Flink's spelling, in which lengths go by position.
 window_argument ->
-    %word "BY":? duration {% ([word, , value]) => node.windowArgument(word, value) %}
-  | "ZONE" %string {% ([word, zone]) => node.windowArgument(word, zone.value) %}
+    %word "BY":? duration {% ([word, , value]) => query.windowArgument(word, value) %}
+  | "ZONE" %string {% ([word, zone]) => query.windowArgument(word, zone.value) %}
+  | "DESCRIPTOR" "(" name ")" {% ([word, , column]) => query.windowArgument(word, column.text) %}
+  | "INTERVAL" %string %word {% ([word, count, unit]) => query.windowArgument(word, node.duration(count, unit)) %}
 
 duration ->
     "-":? %number %word {% ([minus, count, unit]) => node.duration(minus ? node.negativeToken(minus, count) : count, unit) %}
@@ -94,15 +165,61 @@ duration ->
 interval -> "INTERVAL" (%string | %number) %word {% ([, [count], unit]) => node.duration(count, unit) %}
 
 where -> "WHERE" expression {% ([, condition]) => condition %}
-group_by -> "GROUP" "BY" expressions {% ([, , list]) => list %}
+group_by -> "GROUP" "BY" commas[group_item] {% ([, , list]) => list %}
 having -> "HAVING" expression {% ([, condition]) => condition %}
+named_windows -> "WINDOW" commas[named_window] {% ([, list]) => list %}
+qualify -> "QUALIFY" expression {% ([, condition]) => condition %}
 partition_by -> "PARTITION" "BY" expressions {% ([, , list]) => list %}
 order_by -> "ORDER" "BY" commas[sort_item] {% ([, , list]) => list %}
-limit -> "LIMIT" %number ("OFFSET" %number):? {% ([word, count, skip]) => node.limit(word, count, skip?.[1]) %}
+emit -> "EMIT" ("CHANGES" | "FINAL") {% ([word, [what]]) => ({ changes: what.text === 'CHANGES', span: word.span }) %}
+limit -> "LIMIT" %number ("OFFSET" %number):? {% ([word, count, skip]) => query.limit(word, count, skip?.[1]) %}
+
+# ROLLUP and CUBE parse as calls.
+group_item ->
+    expression {% id %}
+  | "GROUPING" "SETS" "(" commas[group_item] ")" {% ([word, , , sets]) => node.call(word, 'GROUPING SETS', sets) %}
+
+named_window -> name "AS" over_window {% ([name, , window]) => ({ name, window }) %}
+
+over_window -> "(" partition_by:? order_by:? frame:? ")" {% query.overWindow %}
+
+frame ->
+    ("ROWS" | "RANGE") frame_bound {% ([[word], start]) => query.frame(word, start) %}
+  | ("ROWS" | "RANGE") "BETWEEN" frame_bound "AND" frame_bound {% ([[word], , start, , end]) => query.frame(word, start, end) %}
+
+frame_bound ->
+    "CURRENT" "ROW" {% ([word]) => query.frameBound(word) %}
+  | "UNBOUNDED" ("PRECEDING" | "FOLLOWING") {% ([, [word]]) => query.frameBound(word) %}
+  | literal ("PRECEDING" | "FOLLOWING") {% ([distance, [word]]) => query.frameBound(word, distance) %}
+
+match ->
+    "MATCH_RECOGNIZE" "(" partition_by:? order_by "MEASURES" commas[measure] one_row:? after_match:?
+      "PATTERN" "(" pattern_term:+ ")" ("WITHIN" duration):? "DEFINE" commas[definition] ")"
+      {% query.match %}
+
+measure -> expression "AS" any_name {% ([expression, , name]) => ({ name, expression }) %}
+definition -> name "AS" expression {% ([name, , expression]) => ({ name, expression }) %}
+one_row -> "ONE" "ROW" "PER" "MATCH"
+
+after_match -> "AFTER" "MATCH" "SKIP" skip_target {% ([, , , target]) => target %}
+
+skip_target ->
+    "PAST" "LAST" "ROW" {% () => ({ to: 'end' }) %}
+  | "TO" "NEXT" "ROW" {% () => ({ to: 'next' }) %}
+  | "TO" ("FIRST" | "LAST"):? name {% ([, side, variable]) => ({ to: side?.[0].text.toLowerCase() ?? 'last', variable }) %}
+
+pattern_term -> name (quantifier "?":?):? {% ([name, times]) => query.patternTerm(name, times?.[0], Boolean(times?.[1])) %}
+
+quantifier ->
+    "*" {% () => ({ min: 0 }) %}
+  | "+" {% () => ({ min: 1 }) %}
+  | "?" {% () => ({ min: 0, max: 1 }) %}
+  | "{" %number "}" {% ([, count]) => query.quantifier(count, count) %}
+  | "{" %number:? "," %number:? "}" {% ([, min, , max]) => query.quantifier(min, max) %}
 
 sort_item ->
     expression ("ASC" | "DESC"):? ("NULLS" ("FIRST" | "LAST")):?
-      {% ([expression, direction, nulls]) => node.sortItem(expression, direction?.[0], nulls?.[1][0]) %}
+      {% ([expression, direction, nulls]) => query.sortItem(expression, direction?.[0], nulls?.[1][0]) %}
 
 # Expressions, loosest first
 
@@ -160,8 +277,9 @@ primary ->
   | "CASE" expression:? when:+ ("ELSE" expression):? "END"
       {% ([word, subject, branches, otherwise]) => node.caseOf(word, subject, branches, otherwise?.[1]) %}
   | ("CAST" | "TRY_CAST") "(" expression "AS" type ")" {% ([[word], , value, , type]) => node.cast(word, value, type) %}
-  | %word "(" arguments ")" filter:?
-      {% ([word, , list, , filter], _, reject) => calls.hasOwnRule(word, list) ? reject : node.functionCall(word, list, filter) %}
+  | "(" (expression "," expressions):? ")" {% ([bracket, list]) => node.call(bracket, '()', list ? [list[0], ...list[2]] : []) %}
+  | %word "(" arguments ")" within_group:? filter:? over:?
+      {% ([word, , list, , order, filter, over], _, reject) => calls.hasOwnRule(word, list) ? reject : node.functionCall(word, list, order, filter, over) %}
   | worded_call {% id %}
 
 when -> "WHEN" expression "THEN" expression {% ([, when, , then]) => ({ when, then }) %}
@@ -169,7 +287,12 @@ when -> "WHEN" expression "THEN" expression {% ([, when, , then]) => ({ when, th
 arguments ->
     null {% () => ({ args: [] }) %}
   | "*" {% () => ({ args: [], star: true }) %}
-  | "DISTINCT":? expressions {% ([distinct, args]) => ({ args, distinct: distinct !== null }) %}
+  | "DISTINCT":? expressions (("IGNORE" | "RESPECT") "NULLS"):? order_by:?
+      {% ([distinct, args, nulls, order]) => ({ args, distinct: distinct !== null, nulls: nulls?.[0][0].text, order: order ?? undefined }) %}
+
+within_group -> "WITHIN" "GROUP" "(" order_by ")" {% ([, , , order]) => order %}
+
+over -> "OVER" (over_window | bare_name) {% ([, [window]]) => window %}
 
 filter -> "FILTER" "(" where ")" {% ([, , condition]) => condition %}
 
@@ -185,5 +308,8 @@ literal ->
 string -> %string {% ([token]) => node.literal(token, 'string') %}
 
 name -> (%word | %quoted) {% ([[token]]) => node.name(token) %}
+
+# A name with no AS before it, which the first word of a clause must not be taken for.
+bare_name -> name {% ([name], _, reject) => node.startsClause(name) ? reject : name %}
 
 any_name -> name {% id %} | %reserved {% ([token]) => node.name(token) %}

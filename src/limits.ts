@@ -15,11 +15,41 @@ export const STATEMENT_TOKENS_MAX = 20_000;
 export const NESTING_MAX = 200;
 /** BETWEEN and CASE repeat their subject, so an expression can have more parts than tokens. */
 export const EXPRESSION_PARTS_MAX = 50_000;
+/** SELECTs and joins of one statement. Keeps the planner's recursion far from the stack's end. */
+export const QUERY_PARTS_MAX = 200;
+/** Each stage has its own tasks and topics. */
+export const STAGES_MAX = 64;
+/** Each row is counted once per grouping set. */
+export const GROUPING_SETS_MAX = 256;
+/** The N of a Top-N that is kept up to date. A change to a partition renumbers this many rows at once. */
+export const TOP_N_MAX = 10_000;
+/** How far LAG, PREV, FIRST and LAST may reach. That many values are one entry of the state. */
+export const LOOK_BACK_MAX = 1000;
 export const PARTITIONS_MAX = 1024;
 /** A hopping window is merged from this many slices at most. */
 export const SLICES_PER_WINDOW_MAX = 100_000;
 /** For queries that cannot use slices, and so repeat each row per window. */
 export const WINDOWS_PER_ROW_MAX = 1000;
+
+// Operators. What goes beyond these is rejected.
+
+/** Unfinished matches per partition of a MATCH_RECOGNIZE. The latest to start are given up. */
+export const PARTIAL_MATCHES_MAX = 1000;
+/** What ARRAY_AGG and LISTAGG hold of a group, each value's place in the order included. */
+export const LIST_BYTES_MAX = 4 * MIB;
+
+// Users' functions.
+
+/** Of a source with all that it imports, and of all sources together. A catalog entry must hold them. */
+export const FUNCTION_SOURCE_BYTES_MAX = 4 * MIB;
+export const FUNCTION_CODE_BYTES_MAX = 12 * MIB;
+/** A call that takes longer stops its task. */
+export const FUNCTION_CALL_MS = 3 * SECOND;
+/** Loading a source, or `open`, may take this long. */
+export const FUNCTION_START_MS = 30 * SECOND;
+/** An accumulator is one entry of the state. One that is larger gives an error in place of a result. */
+export const ACCUMULATOR_BYTES_MAX = 4 * MIB;
+export const FUNCTION_METRICS_MAX = 32;
 
 // Records.
 
@@ -49,6 +79,10 @@ export const TRANSACTION_BYTES_MIN = 32 * KIB;
 export const KEEP_ALIVE_MS = 1 * HOUR;
 /** How far a windowed source may read beyond its slowest peer's watermark before it pauses. */
 export const RECORDS_AHEAD_MAX = 500_000;
+/** The same for a query that keeps each row until the watermark passes it. */
+export const ROWS_AHEAD_MAX = 100_000;
+/** How often a task looks at the clock, if time flushes its windows or expires its state. */
+export const CLOCK_TICK_MS = 1 * SECOND;
 /** A task logs one reject per reason this often; the others are only counted and stored. */
 export const REJECT_LOG_INTERVAL_MS = 10 * SECOND;
 
@@ -133,4 +167,5 @@ export const DRAIN_TIMEOUT_MS = 20 * SECOND;
 assert(LOCK_TIMEOUT_MS < HEARTBEAT_INTERVAL_MS * HEARTBEATS_MISSED_MAX, 'waiting is not hanging');
 assert(KEEP_ALIVE_MS < DELETE_RETENTION_MS / 2, 'an idle task keeps its state file usable');
 assert(KAFKA_BROKER_TIMEOUT_MS < KAFKA_SILENCE_MAX_MS, 'a slow answer is not silence');
+assert(FUNCTION_CALL_MS < QUEUE_LOCK_MS, 'a stuck function does not cost its worker its tasks');
 assert(BATCH_BYTES < TRANSACTION_BYTES, 'a transaction holds several batches');

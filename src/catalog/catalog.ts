@@ -1,21 +1,26 @@
-/** What is deployed. It lives in a compacted topic, and the supervisor is its one writer. */
+/** What is deployed. It lives in a compacted topic, and the supervisor writes all of it but the functions that statements make. */
 import { randomUUID } from 'node:crypto';
 import os from 'node:os';
 import { WeirError } from '../errors.js';
+import type { FunctionSet, FunctionSource, UserFunction } from '../functions/user/definition.js';
 import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Log } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
 import type { Relation } from '../plan/relation.js';
+import { sourcesOf } from '../plan/stages.js';
 import { CATALOG_TOPIC } from '../plan/topics.js';
 import { foldName } from '../values/names.js';
 import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
-import type { Deployment } from './deployment.js';
+import { type Deployment, type Outlet, outletsOf } from './deployment.js';
 
 interface Entries {
   readonly relation: Relation;
   readonly processor: Deployment;
+  readonly source: FunctionSource;
+  /** Under its `functionId`. */
+  readonly function: UserFunction;
   /** There is one, with the name `current`. It says who last took over the catalog. */
   readonly supervisor: { readonly id: string; readonly host: string; readonly pid: number };
 }
@@ -31,6 +36,8 @@ export class Catalog {
   private readonly entries = {
     relation: new Map<string, Relation>(),
     processor: new Map<string, Deployment>(),
+    source: new Map<string, FunctionSource>(),
+    function: new Map<string, UserFunction>(),
     supervisor: new Map<string, Entries['supervisor']>(),
   };
   private offset = 0;
@@ -52,6 +59,13 @@ export class Catalog {
     return [...this.entries.processor.values()];
   }
 
+  get functions(): FunctionSet {
+    return {
+      sources: [...this.entries.source.values()],
+      functions: [...this.entries.function.values()],
+    };
+  }
+
   get supervisor(): Entries['supervisor'] | undefined {
     return this.entries.supervisor.get(SUPERVISOR);
   }
@@ -64,8 +78,30 @@ export class Catalog {
     return this.entries.processor.get(foldName(name));
   }
 
-  writersOf(topic: string): Deployment[] {
-    return this.active.filter(({ plan }) => plan.sink.topic === topic);
+  writersOf(topic: string): Outlet[] {
+    return this.active.flatMap(outletsOf).filter(({ sink }) => sink.topic === topic);
+  }
+
+  readersOf(topic: string): Deployment[] {
+    return this.active.filter(({ plan }) =>
+      sourcesOf(plan).some((source) => source.topic === topic),
+    );
+  }
+
+  /** Those that read what this one writes. */
+  dependantsOf({ plan }: Deployment): Deployment[] {
+    return [...new Set(plan.sinks.flatMap(({ topic }) => this.readersOf(topic)))];
+  }
+
+  /** For a relation that AS SELECT defines, running or not. */
+  outletOf({ name, processor }: Relation): Outlet | undefined {
+    const deployment = processor === undefined ? undefined : this.deployment(processor);
+    return (
+      deployment &&
+      outletsOf(deployment).find(
+        ({ sink }) => sink.processor !== undefined && foldName(sink.name) === foldName(name),
+      )
+    );
   }
 
   /** Reads what has been committed since the last call. */
@@ -113,6 +149,35 @@ function decodeChange(key: string, bytes: Buffer | null): CatalogChange {
   } as CatalogChange;
 }
 
+async function openOutbox(log: Log, writerId: string): Promise<Outbox> {
+  await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true, internal: true });
+  return new Outbox(await log.openWriter(writerId));
+}
+
+async function commitChanges(outbox: Outbox, changes: readonly CatalogChange[]): Promise<void> {
+  for (const { kind, name, value } of changes) {
+    const stored = value
+      ? bytesOf(JSON.stringify({ version: FORMAT_VERSIONS.catalog, value }))
+      : null;
+    outbox.to(CATALOG_TOPIC, 0).add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
+  }
+  await outbox.commit();
+}
+
+/**
+ * For CREATE and DROP of functions. Processors carry the code that they use, so the supervisor need not
+ * know. Statements fence each other, and `decide` sees all that earlier ones did.
+ */
+export async function changeByStatement(
+  log: Log,
+  catalog: Catalog,
+  decide: () => readonly CatalogChange[],
+): Promise<void> {
+  const outbox = await openOutbox(log, 'weir.statements');
+  await catalog.refresh();
+  await commitChanges(outbox, decide());
+}
+
 const WRITER_ID = 'weir.supervisor';
 
 export class SupersededError extends WeirError {}
@@ -129,8 +194,7 @@ export class CatalogWriter {
 
   /** Fences any earlier supervisor before it reads. */
   static async open(log: Log): Promise<CatalogWriter> {
-    await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true, internal: true });
-    const outbox = new Outbox(await log.openWriter(WRITER_ID));
+    const outbox = await openOutbox(log, WRITER_ID);
     const writer = new CatalogWriter(log, await Catalog.read(log), outbox);
     const value = { id: writer.id, host: os.hostname(), pid: process.pid };
     await writer.commit([{ kind: 'supervisor', name: SUPERVISOR, value }]);
@@ -153,13 +217,7 @@ export class CatalogWriter {
     if (changes.length === 0) return;
     const outbox = this.outbox ?? (await this.reopen());
     this.outbox = undefined;
-    for (const { kind, name, value } of changes) {
-      const stored = value
-        ? bytesOf(JSON.stringify({ version: FORMAT_VERSIONS.catalog, value }))
-        : null;
-      outbox.to(CATALOG_TOPIC, 0).add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
-    }
-    await outbox.commit();
+    await commitChanges(outbox, changes);
     this.outbox = outbox;
     await this.catalog.refresh();
   }

@@ -1,7 +1,8 @@
 /** A deployed processor, and the names of everything that belongs to it. */
+import type { FunctionSet } from '../functions/user/definition.js';
 import type { TopicRequest } from '../log/log.js';
 import type { Relation } from '../plan/relation.js';
-import type { ProcessorPlan } from '../plan/stages.js';
+import { type ProcessorPlan, sourceOf } from '../plan/stages.js';
 import { internalTopic, slugOf } from '../plan/topics.js';
 
 export interface Deployment {
@@ -11,24 +12,47 @@ export interface Deployment {
   readonly planVersion: number;
   /** `stopped`: no file defines it, and it keeps its data. `retired`: a rebuild has begun. */
   readonly state: 'active' | 'stopped' | 'retired';
-  /** The statement and its source, so that a later planner can tell whether a file has changed. */
+  /** The statement and what it names, so that a later planner can tell whether a file has changed. */
   readonly sql: string;
-  readonly source: Relation;
+  readonly relations: readonly Relation[];
+  /** With their code, so that a worker needs nothing else. */
+  readonly functions: FunctionSet;
+  /** An INSERT INTO that was given no name. */
+  readonly anonymous: boolean;
   readonly plan: ProcessorPlan;
   /** The count of tasks per stage. */
   readonly tasks: readonly number[];
-  /** The source has gained partitions, and not every task may know yet. Their tasks must wait. */
+  /** A source has gained partitions, and not every task may know yet. Their tasks must wait. */
   readonly growing?: boolean;
-  readonly sourceTopicId: string;
-  readonly sinkTopicId: string;
-  /** By name. An empty changelog in place of a lost one would start its tasks from the beginning. */
-  readonly internalTopicIds: Readonly<Record<string, string>>;
+  /** By name, of all that it reads and writes. An empty changelog in place of a lost one would start its tasks from the beginning. */
+  readonly topicIds: Readonly<Record<string, string>>;
+  /** Per stage, and per partition that its source had when it was deployed, where it began to read. */
+  readonly startOffsets: readonly (readonly number[])[];
+  /** One for each of the plan's. */
+  readonly sinks: readonly SinkPlacement[];
+}
+
+export interface SinkPlacement {
   /** As it was deployed. A changing sink keeps to these, so that no key ever moves. */
-  readonly sinkPartitions: number;
-  /** Per partition that the source had when it was deployed, where it began to read. */
-  readonly startOffsets: readonly number[];
-  /** Per sink partition, where the relation's rows begin. Those before are of an earlier query. */
-  readonly sinkStart?: readonly number[];
+  readonly partitions: number;
+  /** Per partition, where the relation's rows begin. Those before are of an earlier query. */
+  readonly start?: readonly number[];
+}
+
+/** One sink of a deployed processor. */
+export interface Outlet extends SinkPlacement {
+  readonly deployment: Deployment;
+  readonly index: number;
+  readonly sink: Relation;
+}
+
+export function outletsOf(deployment: Deployment): Outlet[] {
+  return deployment.plan.sinks.map((sink, index) => ({
+    deployment,
+    index,
+    sink,
+    ...deployment.sinks[index],
+  }));
 }
 
 export interface TaskAddress {
@@ -61,13 +85,13 @@ export function changelogTopic({ name, incarnation }: Deployment, stage: number)
   return internalTopic(name, incarnation, 'state', stage + 1);
 }
 
-/** The input of a stage after the first. */
+/** The input of a stage that reads no source. */
 export function shuffleTopic({ name, incarnation }: Deployment, stage: number): string {
   return internalTopic(name, incarnation, 'shuffle', stage + 1);
 }
 
 export function inputTopic(deployment: Deployment, stage: number): string {
-  return stage === 0 ? deployment.plan.source.topic : shuffleTopic(deployment, stage);
+  return sourceOf(deployment.plan.stages[stage])?.topic ?? shuffleTopic(deployment, stage);
 }
 
 export function progressTopic({ name, incarnation }: Deployment): string {
@@ -81,14 +105,19 @@ export const PROGRESS = { marks: 0, peers: 1 } as const;
 const PROGRESS_RETENTION_MIN_MS = 7 * 24 * 3_600_000;
 
 export function internalTopicsOf(deployment: Deployment): TopicRequest[] {
-  const { retention } = deployment.plan.sink;
-  const retentionMs =
-    retention?.clock === 'wall' ? Math.max(retention.millis, PROGRESS_RETENTION_MIN_MS) : undefined;
+  const { sinks, stages } = deployment.plan;
+  const retentions = sinks.map(({ retention }) =>
+    retention?.clock === 'wall' ? retention.millis : Infinity,
+  );
+  const longestMs = Math.max(PROGRESS_RETENTION_MIN_MS, ...retentions);
+  const retentionMs = longestMs < Infinity ? longestMs : undefined;
   return [
     { name: progressTopic(deployment), partitions: 2, compact: true, retentionMs },
     ...deployment.tasks.flatMap((partitions, stage) => [
       { name: changelogTopic(deployment, stage), partitions, compact: true },
-      ...(stage > 0 ? [{ name: shuffleTopic(deployment, stage), partitions, compact: false }] : []),
+      ...(sourceOf(stages[stage])
+        ? []
+        : [{ name: shuffleTopic(deployment, stage), partitions, compact: false }]),
     ]),
   ].map((topic) => ({ ...topic, internal: true }));
 }
@@ -103,6 +132,6 @@ export function stateName(task: TaskAddress & { readonly incarnation: string }):
   return `${slugOf(task.processor)}.${task.incarnation}.${task.stage + 1}.${task.partition}`;
 }
 
-export function viewFileName({ name, incarnation }: Deployment): string {
-  return `${slugOf(name)}.${incarnation}.db`;
+export function viewFileName({ sink, deployment }: Outlet): string {
+  return `${slugOf(sink.name)}.${deployment.incarnation}.db`;
 }

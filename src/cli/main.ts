@@ -53,7 +53,10 @@ addProcessOptions(
   await (await import('./worker.js')).worker(options);
 });
 
-command('sql [text]', 'run SELECT and EXPLAIN statements; with no text and no file, a shell')
+command(
+  'sql [text]',
+  'run SELECT, EXPLAIN and the statements for functions; with no text and no file, a shell',
+)
   .option('-f, --file <file>', 'read the statements from a file (-: standard input)')
   .addOption(
     new Option('--format <format>', 'how to print rows')

@@ -1,7 +1,7 @@
 /** Prints a result as a table, as JSON lines or as CSV. */
-import { jsonObjectWriter, unquotedJson } from '../formats/json/writer.js';
+import { jsonObjectWriter, unquotedJson } from '../values/json/writer.js';
 import { JSON_FORMAT } from '../plan/relation.js';
-import type { Result } from '../query/statements.js';
+import type { Result } from '../query/result.js';
 import { ByteWriter } from '../values/bytes.js';
 import { type Field, isNumeric } from '../values/types.js';
 import type { Row } from '../values/value.js';

@@ -19,7 +19,7 @@ export async function run(folder: string, options: RunOptions): Promise<void> {
   const mode: RunMode = options.final ? 'final' : options.once ? 'once' : 'continuous';
   const outcomes = await runService({
     ...serviceOptionsOf(options, mode),
-    project: await readProject(folder),
+    files: await readProject(folder),
     settings: await settingsOf(options),
     signal,
   });

@@ -8,7 +8,6 @@ import { DataFolder } from '../data-folder.js';
 import { messageOf, WeirError } from '../errors.js';
 import { MAINTENANCE_INTERVAL_MS } from '../limits.js';
 import type { Log } from '../log/log.js';
-import type { Project } from '../plan/project.js';
 import { ViewKeeper } from '../query/view-keeper.js';
 import { LocalScheduler } from '../scheduler/local/local-scheduler.js';
 import type { Scheduler, SchedulerEvents } from '../scheduler/scheduler.js';
@@ -20,7 +19,8 @@ import { lockDataFolder } from '../supervisor/lock.js';
 import { type ProcessorOutcome, Supervisor } from '../supervisor/supervisor.js';
 import { createLogger, type Logger } from '../telemetry/logger.js';
 import { Metrics } from '../telemetry/metrics.js';
-import { openLog, type Settings, SETTINGS_VARIABLE } from '../worker/settings.js';
+import { hasLog, openLog, type Settings, SETTINGS_VARIABLE } from '../worker/settings.js';
+import { planFiles, type PlannedProject, type ProjectFiles } from './project.js';
 import type { RunChoices } from './run-options.js';
 
 const DEFAULT_WORKERS_MAX = 4;
@@ -28,7 +28,7 @@ const DEFAULT_WORKERS_MAX = 4;
 const WORKER_FLAGS = ['--max-semi-space-size=8'];
 
 export interface ServiceOptions extends RunChoices {
-  readonly project: Project;
+  readonly files: ProjectFiles;
   readonly settings: Settings;
   readonly signal: AbortSignal;
   /** Runs beside the processors, once they are deployed, until its signal. If it fails, all stops. */
@@ -47,11 +47,17 @@ export async function runService(options: ServiceOptions): Promise<ProcessorOutc
       'Ask for at least one.',
     );
   }
+  // With no log yet there are no functions in it, and a mistake need not leave a data folder behind.
+  let project = hasLog(options.settings) ? undefined : planFiles(options.files);
   const lock = lockDataFolder(new DataFolder(options.settings));
   try {
     const log = await openLog(options.settings);
     try {
-      return await new Service(log, options).run();
+      const catalog = await Catalog.read(log);
+      project ??= planFiles(options.files, catalog.functions);
+      // Files that would be refused must not cost a running supervisor its place.
+      if (options.settings.kafka) planChanges(project, catalog, options.rebuild);
+      return await new Service(log, project, options).run();
     } finally {
       await log.close();
     }
@@ -69,6 +75,7 @@ class Service {
 
   constructor(
     private readonly log: Log,
+    private readonly project: PlannedProject,
     private readonly options: ServiceOptions,
   ) {
     this.logger = createLogger(options.settings.logLevel);
@@ -76,8 +83,8 @@ class Service {
   }
 
   async run(): Promise<ProcessorOutcome[]> {
-    const { log, logger } = this;
-    const { project, rebuild, listen } = this.options;
+    const { log, logger, project } = this;
+    const { rebuild, listen } = this.options;
     // First, so that a port in use is found out before anything is changed.
     const isReady = (): boolean => this.supervisor?.isReady ?? false;
     this.server =
@@ -86,13 +93,14 @@ class Service {
     try {
       // Likewise, so that nothing is deployed that cannot then be run.
       scheduler = await this.makeScheduler();
-      for (const warning of project.processors.flatMap(({ warnings }) => warnings))
-        logger.warn(warning);
-      const writer = await this.takeOver();
+      for (const warning of project.warnings) logger.warn(warning);
+      const writer = await CatalogWriter.open(log);
       await deploy(log, writer, project, rebuild, logger);
       await removeLeftovers(log, writer.catalog, this.folder);
       if (project.processors.length === 0)
-        logger.warn('no file has a CREATE ... AS SELECT, so there is nothing to run');
+        logger.warn(
+          'no file has a CREATE ... AS SELECT or an INSERT INTO, so there is nothing to run',
+        );
       if (this.server)
         logger.info({ url: this.server.url }, 'serving /metrics, /healthz and /readyz');
       return await this.supervise(writer, scheduler);
@@ -100,13 +108,6 @@ class Service {
       if (!this.supervisor) await scheduler?.close();
       this.server?.close();
     }
-  }
-
-  /** Files that would be refused must not cost a running supervisor its place. */
-  private async takeOver(): Promise<CatalogWriter> {
-    const { project, rebuild, settings } = this.options;
-    if (settings.kafka) planChanges(project, await Catalog.read(this.log), rebuild);
-    return CatalogWriter.open(this.log);
   }
 
   private async supervise(
@@ -140,8 +141,7 @@ class Service {
       catalog,
       logger,
       folder: this.folder.views,
-      readPosition: ({ name }, partition) =>
-        supervisor.board.entry({ processor: name, stage: 0, partition })?.progress?.position,
+      readPosition: (task) => supervisor.board.entry(task)?.progress?.position,
       onPurged: (processor, rows) => metrics.addPurgedFromView(processor, rows),
     });
 

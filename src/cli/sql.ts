@@ -4,14 +4,15 @@ import path from 'node:path';
 import { Catalog } from '../catalog/catalog.js';
 import { DataFolder } from '../data-folder.js';
 import { WeirError } from '../errors.js';
+import { changesCatalog } from '../query/function-statements.js';
 import { execute, type SessionContext } from '../query/statements.js';
 import type { SqlText } from '../sql/diagnostics.js';
 import { parse } from '../sql/parser.js';
-import { openLog } from '../worker/settings.js';
+import { hasLog, openLog } from '../worker/settings.js';
 import type { CommonOptions, ProjectOption } from './options.js';
 import { settingsOf } from './settings.js';
 import { type OutputFormat, printResult } from './output.js';
-import { readSqlFile, relationsInFiles } from './project.js';
+import { definedInFiles, readSqlFile } from './project.js';
 import { say } from './terminal.js';
 
 export interface SqlOptions extends CommonOptions, ProjectOption {
@@ -39,19 +40,22 @@ async function runStatements(
   const statements = parse(source);
   const settings = await settingsOf(options);
   // Reading must not leave a data folder behind, so with none there it reads an empty one.
-  const exists = settings.kafka !== undefined || fs.existsSync(new DataFolder(settings).log);
+  const exists = hasLog(settings) || statements.some(changesCatalog);
   const data = exists ? settings.data : fs.mkdtempSync(path.join(os.tmpdir(), 'weir-'));
   const log = await openLog({ ...settings, data });
   try {
+    const catalog = new Catalog(log);
     const context: SessionContext = {
       log,
-      catalog: new Catalog(log),
+      catalog,
       viewFolder: new DataFolder({ ...settings, data }).views,
       notice: say,
-      undeployed: () => relationsInFiles(options),
+      undeployed: () => definedInFiles(options, catalog.functions),
     };
-    for (const statement of statements)
-      await printResult(await execute(statement, context, signal), options.format);
+    for (const statement of statements) {
+      const result = await execute(statement, context, signal);
+      if (result.columns.length > 0) await printResult(result, options.format);
+    }
   } finally {
     await log.close();
     if (!exists) fs.rmSync(data, { recursive: true });

@@ -4,10 +4,9 @@ import { WeirError } from '../errors.js';
 import { KeylessRecordError, type Log, type Topic } from '../log/log.js';
 import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
 import { topicNameFault } from '../plan/topics.js';
-import { SqlErrors } from '../sql/diagnostics.js';
 import { foldName } from '../values/names.js';
 import type { ProjectOption } from './options.js';
-import { relationsInFiles } from './project.js';
+import { definedInFiles } from './project.js';
 import { counted, say } from './terminal.js';
 
 export interface TargetOptions extends ProjectOption {
@@ -49,13 +48,14 @@ export class Target {
   ): Promise<Target> {
     const fault = topicNameFault(name);
     if (fault) throw new WeirError(`${JSON.stringify(name)} cannot be written to: ${fault}.`);
-    let known: readonly Relation[] = (await Catalog.read(log)).relations;
+    const catalog = await Catalog.read(log);
+    let known: readonly Relation[] = catalog.relations;
     if (!known.some(({ topic }) => topic === name)) {
-      const inFiles = await relationsInFiles(options).catch((error: unknown) => {
-        if (needsTypes || !(error instanceof SqlErrors)) throw error;
-        return [];
+      const inFiles = await definedInFiles(options, catalog.functions).catch((error: unknown) => {
+        if (needsTypes || !(error instanceof WeirError)) throw error;
+        return { relations: [] };
       });
-      known = [...known, ...inFiles];
+      known = [...known, ...inFiles.relations];
     }
     const relations = known.filter(({ topic }) => topic === name);
     const existing = await log.topic(name);
@@ -67,12 +67,10 @@ export class Target {
           : `Its topic is ${namesake.topic}.`;
       throw new WeirError(`${name} names a relation, not a topic.`, hint);
     }
-    const written = relations.find(
-      ({ processor, written }) => processor !== undefined && written?.watermarked,
-    );
+    const written = relations.find((relation) => relation.written?.watermarked);
     if (written) {
       say(
-        `warning: the processor ${written.name} writes this topic, and its readers follow its watermark. If others write there too, set 'outside.producers' = true on it.`,
+        `warning: a processor writes this topic, and its readers follow that one's watermark. If others write there too, set 'outside.producers' = true on ${written.name}.`,
       );
     }
     return new Target(log, name, relations, existing, options);

@@ -1,18 +1,45 @@
-import { jsonObjectWriter, type WrittenField } from '../formats/json/writer.js';
+import { jsonObjectWriter, type WrittenField } from '../values/json/writer.js';
+import type { FunctionHost } from '../functions/user/host.js';
 import { Program } from '../generate.js';
 import type { CalcCode } from '../operators/calc.js';
-import { type Expr, referencesIn } from '../plan/expression.js';
+import type { Evaluate, Test } from '../operators/operator.js';
+import type { ColumnExpr, Expr } from '../plan/expression.js';
 import { JSON_FORMAT } from '../plan/relation.js';
+import type { StepOf } from '../plan/stages.js';
 import { ByteWriter } from '../values/bytes.js';
+import { isPrimitive } from '../values/types.js';
 import { ExpressionCompiler } from './expression.js';
 
-export function generateCalc(
-  where: Expr | undefined,
-  select: readonly Expr[] | undefined,
-): CalcCode {
+export function generateEvaluate(exprs: readonly Expr[], functions: FunctionHost): Evaluate {
+  return generateFunction(
+    functions,
+    (compiler) => `[${exprs.map((expr) => compiler.compile(expr)).join(', ')}]`,
+  ) as Evaluate;
+}
+
+export function generateTest(condition: Expr, functions: FunctionHost): Test {
+  return generateFunction(
+    functions,
+    (compiler) => `${compiler.compile(condition)} === true`,
+  ) as Test;
+}
+
+function generateFunction(
+  functions: FunctionHost,
+  resultOf: (compiler: ExpressionCompiler) => string,
+): unknown {
   const program = new Program();
-  const compiler = new ExpressionCompiler(program);
-  const filter = where ? `if (${compiler.compile(where)} !== true) continue;` : '';
+  const compiler = new ExpressionCompiler(program, functions);
+  const result = resultOf(compiler);
+  return program.compile(`(row, change) => { ${compiler.declarations()} return ${result}; }`);
+}
+
+export function generateCalc({ where, select }: StepOf<'calc'>, functions: FunctionHost): CalcCode {
+  const program = new Program();
+  const compiler = new ExpressionCompiler(program, functions);
+  const filter = where
+    .map((condition) => `if (${compiler.compile(condition)} !== true) continue;`)
+    .join('\n');
   const project = select
     ? `change.row = [${select.map((expr) => compiler.compile(expr)).join(', ')}];`
     : '';
@@ -33,15 +60,23 @@ export function generateCalc(
     return passed;
   }`);
 
-  const read = [...(where ? [where] : []), ...(select ?? [])].flatMap(referencesIn);
+  const read = [...where, ...(select ?? [])].flatMap(shownIn);
   const fields = new Map<number, WrittenField>(read.map((column) => [column.index, column]));
   const write = jsonObjectWriter([...fields.values()], JSON_FORMAT);
   return {
     run,
-    describe(row) {
+    describe: (row) => {
       const out = new ByteWriter();
       write(out, row);
       return out.view().toString();
     },
   };
+}
+
+/** The columns that an expression reads, but for accumulators that are no SQL values. */
+function shownIn(expr: Expr): ColumnExpr[] {
+  if (expr.kind === 'column') return [expr];
+  if (expr.kind === 'literal') return [];
+  const isOfAccumulators = expr.kind === 'finish' || (expr.kind === 'user' && expr.call.aggregates);
+  return expr.args.filter(({ type }) => !isOfAccumulators || isPrimitive(type)).flatMap(shownIn);
 }

@@ -1,11 +1,15 @@
-/** An expression becomes JavaScript over a variable named `row`. */
+/** An expression becomes JavaScript over the variables `row` and `change`. */
 import assert from 'node:assert';
 import { ValueError } from '../errors.js';
 import { aggregateFunction, scalarFunction } from '../functions/registry.js';
+import type { FunctionHost } from '../functions/user/host.js';
 import type { Program } from '../generate.js';
+import { type Change, NO_TIME } from '../operators/operator.js';
+import { arrivalKey } from '../operators/parts/held.js';
 import { isFreeCast } from '../plan/coercion.js';
 import { type Expr, literalValue, type Operation } from '../plan/expression.js';
 import { type Cast, castFunction } from '../values/cast.js';
+import { type Key, RowKey } from '../values/key.js';
 import { isPrimitive } from '../values/types.js';
 import { compareValues, type Value } from '../values/value.js';
 
@@ -14,7 +18,10 @@ type Of<K extends Operation['kind']> = Operation & { kind: K };
 export class ExpressionCompiler {
   private temporaries = 0;
 
-  constructor(private readonly program: Program) {}
+  constructor(
+    private readonly program: Program,
+    private readonly functions: FunctionHost,
+  ) {}
 
   /** Must stand before the code of the expressions compiled so far. */
   declarations(): string {
@@ -46,10 +53,20 @@ export class ExpressionCompiler {
       case 'struct':
         return `[${this.all(expr.args).join(', ')}]`;
       case 'finish': {
-        const finish = aggregateFunction(expr.name)?.finish?.(expr.argument, expr.type);
+        const finish = aggregateFunction(expr.name)?.finish?.(
+          expr.argument,
+          expr.type,
+          expr.distinct === true,
+        );
         assert(finish, `the plan names the aggregate ${expr.name}`);
         return `${this.program.constant(finish)}(${this.all(expr.args).join(', ')})`;
       }
+      case 'user':
+        return this.userCall(expr);
+      case 'time':
+        return `(change.time === ${this.program.constant(NO_TIME)} ? null : change.time)`;
+      case 'position':
+        return `${this.program.constant(positionKey(expr))}([${this.all(expr.args).join(', ')}], change)`;
     }
   }
 
@@ -83,6 +100,14 @@ export class ExpressionCompiler {
       `${this.program.constant(definition.implement(signature))}(${codes.join(', ')})`;
     if (definition.takesNulls) return invoke(this.all(args));
     return this.unlessNull(args, (codes) => definition.inline?.(codes, signature) ?? invoke(codes));
+  }
+
+  private userCall({ call, args }: Of<'user'>): string {
+    const { program, functions } = this;
+    const callee = call.aggregates
+      ? `${program.constant(functions.aggregate(call))}.finish`
+      : program.constant(functions.scalar(call));
+    return `${callee}(${this.all(args).join(', ')})`;
   }
 
   private cast({ args, type, orNull }: Of<'cast'>): string {
@@ -126,6 +151,19 @@ export class ExpressionCompiler {
     const test = this.program.constant(isIn);
     return this.unlessNull([value], ([v]) => `${test}(${v}, [${this.all(list).join(', ')}])`);
   }
+}
+
+function positionKey({
+  args,
+  orders,
+  byOrigin,
+}: Of<'position'>): (values: Value[], change: Change) => Key {
+  const columns = args.map(({ type }, index) => ({ index, type, order: orders.at(index) }));
+  const [ordered, ties] = [columns.slice(0, orders.length), columns.slice(orders.length)].map(
+    (some) => new RowKey(some),
+  );
+  return (values, change) =>
+    ties.of(values, ordered.of(values) + (byOrigin ? arrivalKey(change) : ''));
 }
 
 function isIn(value: Value, list: readonly Value[]): boolean | null {

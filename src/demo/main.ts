@@ -30,11 +30,11 @@ const start = addServiceOptions(addCommonOptions(new Command('npm start --'))).a
     const signal = stopSignal();
     await runService({
       ...serviceOptionsOf(flags, 'continuous'),
-      project: await readProject(DEFAULT_PROJECT),
+      files: await readProject(DEFAULT_PROJECT),
       settings: await settingsOf({ ...flags, logLevel: flags.logLevel ?? 'warn' }),
       signal,
       async companion(log, catalog, url = '', stopping) {
-        const shown = catalog.active.find(({ name }) => name === SHOWN)?.plan.sink;
+        const shown = catalog.active.find(({ name }) => name === SHOWN)?.plan.sinks[0];
         const hasFlights = catalog.relations.some(({ topic }) => topic === 'flights');
         say(
           shown && hasFlights

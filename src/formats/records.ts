@@ -4,6 +4,7 @@ import { oncePer } from '../generate.js';
 import { RECORD_BYTES_MAX } from '../limits.js';
 import type { RecordCursor } from '../log/cursor.js';
 import type { RecordSchema } from '../plan/relation.js';
+import type { SourceRead } from '../plan/stages.js';
 import { ByteWriter } from '../values/bytes.js';
 import type { Row, Value } from '../values/value.js';
 import { jsonKeyReader, jsonValueReader, type RowReader } from './json/reader.js';
@@ -13,7 +14,9 @@ const valueReader = oncePer(jsonValueReader);
 
 const writers = oncePer(({ columns, format, key }: RecordSchema) => {
   const field = (index: number): WrittenField => ({ ...columns[index], index });
-  const visible = columns.flatMap((column, index) => (column.hidden ? [] : index));
+  const visible = columns.flatMap((column, index) =>
+    column.hidden || column.keyOnly ? [] : index,
+  );
   return {
     key: key && jsonObjectWriter(key.map(field), format),
     value: jsonObjectWriter(visible.map(field), format),
@@ -24,6 +27,8 @@ export class RecordDecoder {
   private readonly readValue: RowReader;
   private readonly readKey: RowReader;
   private readonly key: readonly number[];
+  /** The columns that come from the record's key if the value lacks them. */
+  private readonly fromKey: readonly number[];
   private readonly required: readonly number[];
 
   constructor(private readonly schema: RecordSchema) {
@@ -34,6 +39,9 @@ export class RecordDecoder {
       format,
     );
     this.key = key;
+    this.fromKey = schema.changing
+      ? key
+      : key.filter((index) => columns[index].keyOnly ?? columns[index].hidden);
     this.required = columns.flatMap((column, index) => (column.notNull ? index : []));
   }
 
@@ -41,9 +49,9 @@ export class RecordDecoder {
   decode(record: RecordCursor): Row {
     if (record.valueStart < 0) return this.decodeTombstone(record);
     const row = this.readValue(record.bytes, record.valueStart, record.valueEnd);
-    const { key, required } = this;
-    for (let i = 0; i < key.length; i++) {
-      if (row[key[i]] !== null || record.keyStart < 0) continue;
+    const { fromKey, required } = this;
+    for (let i = 0; i < fromKey.length; i++) {
+      if (row[fromKey[i]] !== null || record.keyStart < 0) continue;
       this.fillFromKey(row, record);
       break;
     }
@@ -59,7 +67,7 @@ export class RecordDecoder {
   }
 
   private decodeTombstone(record: RecordCursor): Row {
-    if (!this.schema.key) throw new ValueError('the record has no value');
+    if (!this.schema.changing) throw new ValueError('the record has no value');
     if (record.keyStart < 0) throw new ValueError('the record has neither a key nor a value');
     const row: Row = this.schema.columns.map(() => null);
     this.fillFromKey(row, record);
@@ -68,12 +76,7 @@ export class RecordDecoder {
   }
 
   private fillFromKey(row: Row, record: RecordCursor): void {
-    let values: Row;
-    try {
-      values = this.readKey(record.bytes, record.keyStart, record.keyEnd);
-    } catch (error) {
-      throw error instanceof ValueError ? new ValueError(`in the key: ${error.message}`) : error;
-    }
+    const values = readKey(this.readKey, record);
     this.key.forEach((index, position) => (row[index] ??= values[position]));
   }
 
@@ -81,6 +84,31 @@ export class RecordDecoder {
     const { name, notNull } = this.schema.columns[index];
     if (notNull && row[index] === null)
       throw new ValueError(`${name}: is missing or null, but must have a value`);
+  }
+}
+
+/** For `rowkey()`: the key as the declared type, or as a struct of the columns that it is made of. Throws ValueError. */
+export function keyDecoder({
+  schema,
+  keyType,
+  keyColumns = [],
+}: SourceRead): (record: RecordCursor) => Value {
+  const read = jsonKeyReader(
+    keyType ? [{ name: 'rowkey()', type: keyType }] : keyColumns,
+    schema.format,
+  );
+  return (record) => {
+    if (record.keyStart < 0) return null;
+    const values = readKey(read, record);
+    return keyType ? values[0] : values;
+  };
+}
+
+function readKey(read: RowReader, record: RecordCursor): Row {
+  try {
+    return read(record.bytes, record.keyStart, record.keyEnd);
+  } catch (error) {
+    throw error instanceof ValueError ? new ValueError(`in the key: ${error.message}`) : error;
   }
 }
 

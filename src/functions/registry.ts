@@ -39,11 +39,15 @@ export function scalarFunction(name: string): ScalarFunction | undefined {
   return scalars.get(name);
 }
 
+const aggregates = new Map(
+  AGGREGATES.flatMap((definition) => definition.names.map((name) => [name, definition] as const)),
+);
+
 export function aggregateFunction(name: string): AggregateFunction | undefined {
-  return AGGREGATES.find((aggregate) => aggregate.name === name);
+  return aggregates.get(name);
 }
 
 export function functionNames(): string[] {
-  const names = [...scalars.keys(), ...AGGREGATES.map((aggregate) => aggregate.name)];
+  const names = [...scalars.keys(), ...aggregates.keys()];
   return names.filter((name) => /^\w+$/.test(name));
 }

@@ -29,11 +29,12 @@ export class RecordCursor {
   valueEnd = 0;
   recordStart = 0;
   recordEnd: number = BATCH.records;
+  /** Its timestamp is the broker's clock, not the producer's. */
+  readonly stampedByLog: boolean;
 
   private readonly input: ByteReader;
   private readonly baseOffset: number;
   private readonly baseTimestamp: number;
-  private readonly stampedByLog: boolean;
 
   /** Only records with offsets in [from, to) are visited. */
   constructor(

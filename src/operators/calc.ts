@@ -1,12 +1,17 @@
-import { ValueError } from '../errors.js';
 import type { Row } from '../values/value.js';
-import type { Change, Emit, Operator, OperatorContext } from './operator.js';
+import {
+  type Change,
+  type Emit,
+  type Operator,
+  type OperatorContext,
+  rejectFailed,
+} from './operator.js';
 
 export interface CalcCode {
   /** Gives the changes that pass the filter, with their new rows. */
   run(changes: Change[], fail: (change: Change, error: unknown) => void): Change[];
   /** The columns that it reads, as JSON. */
-  describe(row: Row): string;
+  readonly describe: (row: Row) => string;
 }
 
 /** Filters and projects. */
@@ -22,17 +27,6 @@ export class Calc implements Operator {
     if (passed.length > 0) this.emit(passed);
   }
 
-  private readonly fail = ({ row, weight, partition, offset }: Change, error: unknown): void => {
-    // JavaScript throws RangeError for a string or a number beyond its own limits.
-    if (!(error instanceof ValueError || error instanceof RangeError)) throw error;
-    // The row's insertion failed in the same way, so there is nothing to retract.
-    if (weight < 0) return;
-    this.context.reject({
-      reason: 'error',
-      error: error.message,
-      partition,
-      offset,
-      row: this.code.describe(row),
-    });
-  };
+  private readonly fail = (change: Change, error: unknown): void =>
+    rejectFailed(this.context, change, error, this.code.describe);
 }

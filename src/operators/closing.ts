@@ -6,13 +6,12 @@ import type { Key } from '../values/key.js';
 import type { Row } from '../values/value.js';
 import {
   type AccumulatorCode,
-  addDistinct,
   emptyGroup,
   GroupCodec,
   type TrackedSlot,
   trackedSlots,
-} from './accumulators.js';
-import type { Merge } from './merge.js';
+} from './parts/accumulators.js';
+import type { Merge } from './parts/merge.js';
 import {
   Batcher,
   Change,
@@ -20,9 +19,10 @@ import {
   NO_TIME,
   type Operator,
   type OperatorContext,
+  rejectFailed,
 } from './operator.js';
-import { DistinctValue, type SliceEntry, Slices, type SliceSource } from './slices.js';
-import { WindowGrid } from './window-grid.js';
+import { DistinctValue, type SliceEntry, Slices, type SliceSource } from './parts/slices.js';
+import { WindowGrid } from './parts/window-grid.js';
 
 /** How far closing has come. It is in state, so a window may close over many commits. */
 interface Cursor {
@@ -52,11 +52,13 @@ function cursorCodec(groups: GroupCodec): Codec<Cursor> {
 /** With no window, all rows are in one slice that ends at 0, and that closes when the input ends. */
 const WHOLE_INPUT = new WindowGrid({ sizeMs: 1, advanceMs: 1, offsetMs: 0 });
 
-/** Gives each window's groups once, when the watermark closes it, and purges its slices. */
+/**
+ * Gives each window's groups once, when the watermark closes it, and purges its slices. A cumulating window
+ * leaves its groups in its first slice, so that the next one merges two slices and not all.
+ */
 export class Closing implements Operator {
   private readonly grid: WindowGrid;
-  /** How far before a window's end its slices may end. */
-  private readonly reachMs: number;
+  private readonly isSliced: boolean;
   private readonly slices: Slices;
   private readonly cursors: StateTable<Cursor>;
   private readonly slotsById: ReadonlyMap<number, TrackedSlot>;
@@ -74,7 +76,7 @@ export class Closing implements Operator {
   ) {
     const { table, slots, keys, window, windowEndColumn } = aggregation;
     this.grid = window ? new WindowGrid(window) : WHOLE_INPUT;
-    this.reachMs = windowEndColumn === undefined ? this.grid.sizeMs : 1;
+    this.isSliced = windowEndColumn === undefined;
     this.slices = new Slices(aggregation, code, context.tables);
     this.cursors = context.tables.table(`${table}.cursor`, cursorCodec(new GroupCodec(slots)));
     this.slotsById = new Map(trackedSlots(slots).map((slot) => [slot.id, slot]));
@@ -86,8 +88,13 @@ export class Closing implements Operator {
   }
 
   apply(changes: Change[]): void {
-    for (const { row } of changes) {
-      this.slices.add(row);
+    for (const change of changes) {
+      const { row } = change;
+      try {
+        this.slices.add(row);
+      } catch (error) {
+        rejectFailed(this.context, change, error);
+      }
       this.nextEnd = Math.min(this.nextEnd, row[row.length - 1] as number);
     }
   }
@@ -106,38 +113,60 @@ export class Closing implements Operator {
     const { end, within } = this.cursor;
     if (within) return end;
     const following = end + this.grid.advanceMs;
-    const sliceEnd = this.slices.firstEndAfter(following - this.reachMs);
+    const sliceEnd = this.slices.firstEndAfter(end === NO_TIME ? end : this.reachOf(following));
     return sliceEnd === undefined
       ? Infinity
       : Math.max(following, this.grid.firstEndAfter(sliceEnd - 1));
   }
 
+  /** A window's slices end after this. */
+  private reachOf(end: number): number {
+    return this.isSliced ? this.grid.startOf(end) : end - 1;
+  }
+
   /** Takes about `budget` entries of the window, and says how many. */
   private closeSome(end: number, budget: number): number {
     const { within } = this.cursor;
-    const merge = (this.merge ??= this.slices.merge(end - this.reachMs, end, within?.key));
-    const time = this.aggregation.window ? this.grid.closingTime(end) - 1 : NO_TIME;
-    const lastSpentSlice = end + this.grid.advanceMs - this.reachMs;
+    const { grid, slices } = this;
+    const reach = this.reachOf(end);
+    const merge = (this.merge ??= slices.merge(reach, end, within?.key));
+    const time = this.aggregation.window ? grid.closingTime(end) - 1 : NO_TIME;
+    const lastSpentSlice = this.reachOf(end + grid.advanceMs);
+    const carried = lastSpentSlice === reach ? slices.prefixOf(reach + grid.advanceMs) : undefined;
     let key = within?.key;
     let group = within?.group;
+    let hasGrown = within !== undefined;
     let taken = 0;
     let purged = 0;
+    const give = (done: Row): void => {
+      if (carried !== undefined && hasGrown) slices.putMerged(carried, done);
+      hasGrown = false;
+      done.push(grid.startOf(end), end);
+      this.output.push(new Change(done, 1, time));
+    };
     // A step ends between two keys, so that the key alone says where to go on.
     for (let head; (head = merge.head) && (taken < budget || head.suffix === key); merge.next()) {
       const entry = head.value;
       if (entry instanceof DistinctValue) {
         const slot = this.slotsById.get(entry.slotId);
-        if (slot && head.suffix !== key) addDistinct(group as Row, slot, entry.value, 1);
+        if (slot && head.suffix !== key)
+          this.code.addDistinct(group as Row, slot.index, entry.value, 1);
       } else if (group && head.suffix === key) {
         this.code.merge(group, entry);
       } else {
-        if (group) this.give(group, end, time);
-        group = entry.slice();
+        if (group) give(group);
+        group = this.code.copy(entry);
       }
       key = head.suffix;
       taken++;
-      if (head.source.sliceEnd > lastSpentSlice) continue;
-      this.slices.table.delete(head.key);
+      if (
+        carried === undefined ? head.source.sliceEnd > lastSpentSlice : head.key.startsWith(carried)
+      )
+        continue;
+      if (carried !== undefined && entry instanceof DistinctValue)
+        slices.table.put(carried + key, entry);
+      slices.table.delete(head.key);
+      hasGrown = true;
       purged++;
     }
     this.context.purged(purged);
@@ -145,17 +174,12 @@ export class Closing implements Operator {
     if (merge.head && group && key !== undefined) {
       this.cursor = { end, within: { key, group } };
     } else {
-      if (group) this.give(group, end, time);
+      if (group) give(group);
       this.cursor = { end };
       this.merge = undefined;
     }
     this.cursors.put('', this.cursor);
     this.nextEnd = this.findNextEnd();
     return taken + 1;
-  }
-
-  private give(group: Row, end: number, time: number): void {
-    group.push(end - this.grid.sizeMs, end);
-    this.output.push(new Change(group, 1, time));
   }
 }

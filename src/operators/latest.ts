@@ -1,23 +1,36 @@
-import { STEP_ENTRIES } from '../limits.js';
-import type { LatestStep } from '../plan/stages.js';
-import { type Codec, ROW_CODEC, type StateTable } from '../state/table.js';
-import { integerKey, type Key, RowKey } from '../values/key.js';
+import type { StepOf } from '../plan/stages.js';
+import { type Codec, NO_VALUE_CODEC, ROW_CODEC, type StateTable } from '../state/table.js';
+import { type Key, readIntegerKey, RowKey, timeKey } from '../values/key.js';
 import { compareValues, type Row } from '../values/value.js';
-import { Drain } from './drain.js';
-import { Batcher, Change, type Emit, type Operator, type OperatorContext } from './operator.js';
+import {
+  Batcher,
+  Budget,
+  Change,
+  type Emit,
+  NO_TIME,
+  type Operator,
+  type OperatorContext,
+} from './operator.js';
+import { Agenda } from './parts/agenda.js';
+import { Expiry } from './parts/deadlines.js';
+import { Drain } from './parts/drain.js';
 
 /** The last word of one partition on a key. A null row is a deletion. */
 type Version = readonly [
+  source: number,
   partition: number,
+  offset: number,
   writtenAt: number,
   time: number,
-  offset: number,
   row: Row | null,
 ];
 
+const rowOf = (version: Version): Row | null => version[5];
+const writtenAtOf = (version: Version): number => version[3];
+
 /** The later record wins, so the order in which partitions are read does not matter. */
-function rankOf([partition, writtenAt, time, , row]: Version): Row {
-  return [writtenAt, row === null, time, partition];
+function rankOf([source, partition, , writtenAt, time, row]: Version): Row {
+  return [writtenAt, row === null, time, source, partition];
 }
 
 function winnerOf(versions: readonly Version[]): Version {
@@ -26,80 +39,93 @@ function winnerOf(versions: readonly Version[]): Version {
   );
 }
 
-function changeOf([partition, , time, offset, row]: Version, weight: number): Change | undefined {
-  return row ? new Change(row, weight, time, partition, offset) : undefined;
+function changesOf([source, partition, offset, , time, row]: Version, weight: number): Change[] {
+  return row ? [new Change(row, weight, time, source, partition, offset)] : [];
 }
-
-const timeKey = (time: number): Key => integerKey(Math.max(time, Number.MIN_SAFE_INTEGER));
 
 /** Takes upserts, keeps the current row per key, and gives the retractions and insertions they mean. */
 export class Latest implements Operator {
   private readonly versions: StateTable<readonly Version[]>;
   /** Deleted keys by time. Each is remembered until no partition can bring an older row for it. */
-  private readonly deletions: StateTable<Row>;
+  private readonly deletions: Agenda<true>;
+  private readonly expiry?: Expiry;
   private readonly rowKey: RowKey;
   private readonly remembersDeletions: boolean;
   private readonly output: Batcher;
   private readonly drain?: Drain<readonly Version[]>;
 
   constructor(
-    { table, key, atEnd, scattered }: LatestStep,
+    step: StepOf<'latest'>,
     private readonly context: OperatorContext,
     emit: Emit,
   ) {
+    const { table, key, atEnd, scattered } = step;
     this.versions = context.tables.table(
       table,
       ROW_CODEC as Codec<unknown> as Codec<readonly Version[]>,
     );
-    this.deletions = context.tables.table(`${table}.deletions`, ROW_CODEC);
+    this.deletions = new Agenda(context.tables, `${table}.deletions`, NO_VALUE_CODEC);
+    this.expiry = Expiry.of(step, context);
     this.rowKey = new RowKey(key);
     this.remembersDeletions = scattered && context.sourcePartitions > 1;
     this.output = new Batcher(emit);
     if (atEnd)
-      this.drain = new Drain(this.versions, (versions) => changeOf(winnerOf(versions), 1), emit);
+      this.drain = new Drain(this.versions, (versions) => changesOf(winnerOf(versions), 1), emit);
   }
 
   apply(changes: Change[]): void {
-    for (const { row, weight, time, partition, offset } of changes) {
-      const key = this.rowKey.of(row);
-      const before = this.versions.get(key);
-      const writtenAt = row[row.length - 1] as number;
-      const version: Version = [
-        partition,
-        writtenAt,
-        time,
-        offset,
-        weight > 0 ? row.slice(0, -1) : null,
-      ];
-      const after = [...(before ?? []).filter((other) => other[0] !== partition), version];
-      const loser = before && winnerOf(before);
-      const winner = winnerOf(after);
-
-      if (winner[4] !== null || this.remembersDeletions) this.versions.put(key, after);
-      else if (before) this.versions.delete(key);
-      if (this.drain || winner === loser) continue;
-      if (winner[4] === null && this.remembersDeletions)
-        this.deletions.put(timeKey(winner[1]) + key, [key]);
-
-      const retraction = loser && changeOf(loser, -1);
-      const insertion = changeOf(winner, 1);
-      if (retraction) this.output.push(retraction);
-      if (insertion) this.output.push(insertion);
-    }
+    for (const change of changes) this.upsert(change);
     this.output.flush();
+  }
+
+  private upsert({ row, weight, time, source, partition, offset }: Change): void {
+    const key = this.rowKey.of(row);
+    const before = this.versions.get(key);
+    const own = before?.find((other) => other[0] === source && other[1] === partition);
+    // Rows that have crossed a shuffle may have overtaken each other.
+    if (own && (own[2] > offset || (own[2] === offset && own[4] > time))) return;
+    const writtenAt = (row[row.length - 1] ?? NO_TIME) as number;
+    const version: Version = [
+      source,
+      partition,
+      offset,
+      writtenAt,
+      time,
+      weight > 0 ? row.slice(0, -1) : null,
+    ];
+    const after = [...(before ?? []).filter((other) => other !== own), version];
+    const loser = before && winnerOf(before);
+    const winner = winnerOf(after);
+
+    if (rowOf(winner) || this.remembersDeletions) {
+      this.versions.put(key, after);
+      this.expiry?.touch(key, time);
+    } else if (before) {
+      this.forget(key);
+    }
+    if (this.drain || winner === loser) return;
+    if (!rowOf(winner) && this.remembersDeletions)
+      this.deletions.add(timeKey(writtenAtOf(winner)) + key, true);
+    for (const change of [...(loser ? changesOf(loser, -1) : []), ...changesOf(winner, 1)])
+      this.output.push(change);
+  }
+
+  private forget(key: Key): void {
+    this.versions.delete(key);
+    this.expiry?.forget(key);
   }
 
   advance(watermark: number): boolean {
     if (this.drain) return watermark < Infinity || this.drain.step();
-    const due = this.deletions.scan('', timeKey(watermark), STEP_ENTRIES);
-    for (const [deletion, [key]] of due) {
-      this.deletions.delete(deletion);
-      const versions = this.versions.get(key as Key);
+    const isDone = this.deletions.work(timeKey(watermark), new Budget(), (_, deletion) => {
+      const key = deletion.slice(readIntegerKey(deletion, 0)[1]);
+      const versions = this.versions.get(key);
       const winner = versions && winnerOf(versions);
-      if (winner?.[4] !== null || winner[1] >= watermark) continue;
-      this.versions.delete(key as Key);
+      if (!winner || rowOf(winner) || writtenAtOf(winner) >= watermark) return true;
+      this.forget(key);
       this.context.purged(1);
-    }
-    return due.length < STEP_ENTRIES;
+      return true;
+    });
+    return isDone && (this.expiry?.deleteExpired(watermark, this.versions) ?? true);
   }
 }

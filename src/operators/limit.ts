@@ -1,21 +1,22 @@
+import type { StepOf } from '../plan/stages.js';
 import type { Change, Emit, Operator } from './operator.js';
 
 export class Limit implements Operator {
   private seen = 0;
 
   constructor(
-    private readonly skip: number,
-    private readonly count: number,
+    private readonly step: StepOf<'limit'>,
     private readonly emit: Emit,
   ) {}
 
   get satisfied(): boolean {
-    return this.seen >= this.skip + this.count;
+    const { skip, count, ends } = this.step;
+    return ends && this.seen >= skip + count;
   }
 
   apply(changes: Change[]): void {
-    const start = this.skip - this.seen;
+    const start = this.step.skip - this.seen;
     this.seen += changes.length;
-    this.emit(changes.slice(Math.max(0, start), Math.max(0, start + this.count)));
+    this.emit(changes.slice(Math.max(0, start), Math.max(0, start + this.step.count)));
   }
 }

@@ -1,7 +1,8 @@
 import { PARTIAL_ENTRIES_MAX } from '../limits.js';
 import type { Aggregation } from '../plan/stages.js';
 import type { Row } from '../values/value.js';
-import { type AccumulatorCode, emptyGroup, trackedSlots } from './accumulators.js';
+import { type AccumulatorCode, emptyGroup, trackedSlots } from './parts/accumulators.js';
+import { lateReject } from './event-time.js';
 import {
   Batcher,
   Change,
@@ -9,9 +10,10 @@ import {
   NO_TIME,
   type Operator,
   type OperatorContext,
+  rejectFailed,
 } from './operator.js';
-import { ValueLists } from './value-lists.js';
-import { lateReject, WindowGrid } from './window-grid.js';
+import { ValueLists } from './parts/value-lists.js';
+import { WindowGrid } from './parts/window-grid.js';
 
 /** The groups of one slice that count from one window on. With no window there is one of these. */
 interface Slice {
@@ -36,7 +38,6 @@ export class Partial implements Operator {
   private slice: Slice;
   /** The local time from which `slice` is right, if the watermark has not closed its first window. */
   private sliceStart = Infinity;
-  private lastEnd = NO_TIME;
 
   constructor(
     private readonly aggregation: Aggregation,
@@ -51,16 +52,20 @@ export class Partial implements Operator {
     this.output = new Batcher(emit);
   }
 
-  get horizon(): number {
-    return this.grid && this.lastEnd > NO_TIME ? this.grid.closingTime(this.lastEnd) : NO_TIME;
-  }
-
   apply(changes: Change[]): void {
     const { code, grid, lists } = this;
+    const { rowByRow } = this.aggregation;
     for (const change of changes) {
       if (grid && !this.enterSlice(grid, change)) continue;
-      const group = code.find(this.slice.index, change.row, this.makeGroup);
-      code.add(group.row, change.row, change.weight);
+      const group = rowByRow
+        ? this.groupOfOne(change)
+        : code.find(this.slice.index, change.row, this.makeGroup);
+      try {
+        code.add(group.row, change.row, change.weight);
+      } catch (error) {
+        rejectFailed(this.context, change, error);
+        continue;
+      }
       if (change.time > group.time) group.time = change.time;
       for (let i = 0; i < lists.length; i++) lists[i].add(group, change);
     }
@@ -73,7 +78,7 @@ export class Partial implements Operator {
     const { windowEndColumn } = this.aggregation;
     if (windowEndColumn !== undefined) {
       const end = change.row[windowEndColumn] as number;
-      this.useSlice(end, end, end);
+      this.useSlice(end, end);
       return true;
     }
     const local = grid.toLocal(change.time);
@@ -86,24 +91,22 @@ export class Partial implements Operator {
       return true;
     }
     const first = grid.firstOpenEnd(local, change.watermark);
-    const last = grid.lastEndOf(local);
-    if (first > last) {
-      this.context.reject(lateReject(change));
+    if (change.watermark === Infinity || first > grid.lastEndOf(local)) {
+      this.context.reject(lateReject(change, 'its windows had closed'));
       return false;
     }
-    this.useSlice(grid.sliceEnd(local), first, last);
+    this.useSlice(grid.sliceEnd(local), first);
     this.sliceStart =
       first === grid.firstEndAfter(local) ? this.slice.end - grid.sliceMs : Infinity;
     return true;
   }
 
-  private useSlice(end: number, firstWindowEnd: number, lastWindowEnd: number): void {
+  private useSlice(end: number, firstWindowEnd: number): void {
     const known = this.slices.get(end) ?? [];
     let slice = known.find((each) => each.firstWindowEnd === firstWindowEnd);
     if (!slice) {
       slice = this.makeSlice(end, firstWindowEnd);
       this.slices.set(end, [...known, slice]);
-      this.lastEnd = Math.max(this.lastEnd, lastWindowEnd);
     }
     this.slice = slice;
   }
@@ -122,9 +125,16 @@ export class Partial implements Operator {
     return group;
   };
 
+  /** It keeps the row's origin, since it may yet be rejected. */
+  private groupOfOne({ row, source, partition, offset }: Change): Change {
+    return Object.assign(this.makeGroup(row), { source, partition, offset });
+  }
+
   flush(): void {
     for (const lists of this.lists) lists.flush(this.output);
-    for (const group of this.groups) this.output.push(group);
+    // A window has no retractions, so a group there with no rows is one whose rows were rejected.
+    for (const group of this.groups)
+      if (group.row[0] !== 0 || !this.aggregation.window) this.output.push(group);
     this.output.flush();
     this.slices = new Map();
     this.groups = [];

@@ -1,5 +1,12 @@
-import { Batcher, Change, type Emit, type Operator, type OperatorContext } from './operator.js';
-import { lateReject, type WindowGrid } from './window-grid.js';
+import { lateReject } from './event-time.js';
+import {
+  Batcher,
+  type Change,
+  type Emit,
+  type Operator,
+  type OperatorContext,
+} from './operator.js';
+import type { WindowGrid } from './parts/window-grid.js';
 
 /** Gives each row once per window that is open for it, with the window's bounds added. */
 export class Windows implements Operator {
@@ -16,15 +23,15 @@ export class Windows implements Operator {
   apply(changes: Change[]): void {
     const { grid } = this;
     for (const change of changes) {
-      const { row, weight, time, partition, offset } = change;
-      const local = grid.toLocal(time);
+      const local = grid.toLocal(change.time);
       const first = grid.firstOpenEnd(local, change.watermark);
       const last = grid.lastEndOf(local);
-      if (first > last) this.context.reject(lateReject(change));
+      if (change.watermark === Infinity || first > last) {
+        this.context.reject(lateReject(change, 'its windows had closed'));
+        continue;
+      }
       for (let end = first; end <= last; end += grid.advanceMs) {
-        this.output.push(
-          new Change([...row, end - grid.sizeMs, end], weight, time, partition, offset),
-        );
+        this.output.push(change.with([...change.row, grid.startOf(end), end]));
       }
     }
     this.output.flush();

@@ -5,25 +5,51 @@ import { EXPRESSION_PARTS_MAX, NESTING_MAX } from '../limits.js';
 import { type Call, childrenOf, type Expression, type Name } from '../sql/ast.js';
 import { type Span, SqlError, suggest } from '../sql/diagnostics.js';
 import { castFunction } from '../values/cast.js';
-import { BOOLEAN, formatType, INTERVAL, NULL, sameType, type SqlType } from '../values/types.js';
+import { BOOLEAN, formatType, INTERVAL, NULL, sameType } from '../values/types.js';
 import { coerce, readTextAsTime, unify } from './coercion.js';
-import { type Expr, formatExpr, literal, literalValue } from './expression.js';
+import type { PlanContext } from './context.js';
+import { type Expr, fieldExpr, formatExpr, literal, literalValue } from './expression.js';
 import { typeLiteral } from './literals.js';
-import { atSpan, requireName } from './lookup.js';
+import { atSpan, requireName, UnknownNameError } from './lookup.js';
 import { refuseRepeats, resolveDuration, resolveType } from './type-names.js';
 
 /** What the names in an expression mean where it stands. */
 export interface Scope {
+  readonly context: PlanContext;
   column(name: Name): Expr;
-  /** The column that `source.name` means, or undefined if `source` does not name the source. */
+  /** The column that `source.name` means, or undefined if `source` does not name a source. */
   qualified(source: Name, name: Name): Expr | undefined;
   aggregate(call: Call): Expr;
+  over(call: Call): Expr;
+  /** For a function that has a meaning only in some places, such as `rowtime()`. */
+  special(call: Call): Expr | undefined;
 }
 
 type Node<K extends Expression['kind']> = Expression & { kind: K };
 
 /** These skip arguments, so they are not ordinary functions. */
 const SPECIAL_FORMS = ['COALESCE', 'IFNULL', 'IF'];
+
+/** Functions that some scope or other gives a meaning, and how each is used. */
+const PLACED_FUNCTIONS = new Map([
+  ...['ROW_NUMBER', 'RANK', 'DENSE_RANK', 'LAG'].map(
+    (name) => [name, 'needs OVER (PARTITION BY ... ORDER BY ...)'] as const,
+  ),
+  ...['FIRST', 'LAST', 'PREV', 'MATCH_ROWTIME'].map(
+    (name) => [name, 'belongs in MEASURES or DEFINE of a MATCH_RECOGNIZE'] as const,
+  ),
+  ...['ROWTIME', 'ROWKEY', 'ROWMETA'].map((name) => [name, 'cannot be used here'] as const),
+  ...['ROLLUP', 'CUBE'].map((name) => [name, 'belongs in GROUP BY'] as const),
+  ['GROUPING', 'belongs in the SELECT list or HAVING of a query with GROUP BY'],
+]);
+
+/** Written without brackets. A column of the same name needs quotes. */
+const BARE_FUNCTIONS = /^(?:CURRENT_(?:TIMESTAMP|DATE|TIME)|LOCALTIME(?:STAMP)?)$/i;
+
+export function isBuiltIn(name: string): boolean {
+  const found = scalarFunction(name) ?? aggregateFunction(name) ?? PLACED_FUNCTIONS.get(name);
+  return found !== undefined || SPECIAL_FORMS.includes(name);
+}
 
 /** Call it before any other walk over an expression: those recurse, and this does not. */
 export function checkSize(root: Expression): void {
@@ -36,9 +62,26 @@ export function checkSize(root: Expression): void {
   }
 }
 
-export function hasAggregate(expression: Expression): boolean {
-  if (expression.kind === 'call' && aggregateFunction(expression.name)) return true;
-  return childrenOf(expression).some(hasAggregate);
+export function isAggregate({ name }: Call, { functions }: PlanContext): boolean {
+  const own = functions.find(name);
+  return (own ? own.aggregate : aggregateFunction(name)) !== undefined;
+}
+
+/** Throws unless the call is only a name and arguments. */
+export function requirePlainCall({ name, span, star, distinct, filter, order, nulls }: Call): void {
+  if (star || distinct || filter || order || nulls) {
+    throw new SqlError(
+      span,
+      `${name} is not an aggregate, so it takes no *, DISTINCT, FILTER, ORDER BY or NULLS`,
+    );
+  }
+}
+
+/** One with OVER does not count, though its arguments may. */
+export function hasAggregate(expression: Expression, context: PlanContext): boolean {
+  if (expression.kind === 'call' && !expression.over && isAggregate(expression, context))
+    return true;
+  return childrenOf(expression).some((child) => hasAggregate(child, context));
 }
 
 export class Binder {
@@ -51,7 +94,7 @@ export class Binder {
       case 'interval':
         return literal(resolveDuration(node.duration), INTERVAL);
       case 'column':
-        return this.scope.column(node.name);
+        return this.column(node);
       case 'field':
         return this.field(node);
       case 'subscript':
@@ -88,8 +131,13 @@ export class Binder {
     throw new SqlError(node.span, reason);
   }
 
-  private bindAll(nodes: readonly Expression[]): Expr[] {
+  bindAll(nodes: readonly Expression[]): Expr[] {
     return nodes.map((node) => this.bind(node));
+  }
+
+  private column({ name, span }: Node<'column'>): Expr {
+    if (name.quoted || !BARE_FUNCTIONS.test(name.text)) return this.scope.column(name);
+    return this.call({ kind: 'call', name: name.text.toUpperCase(), args: [], span });
   }
 
   private field({ of, name, span }: Node<'field'>): Expr {
@@ -129,13 +177,21 @@ export class Binder {
 
   private call(node: Call): Expr {
     const { name, span } = node;
-    if (aggregateFunction(name)) return this.scope.aggregate(node);
-    const known = [...functionNames(), ...SPECIAL_FORMS];
-    if (!scalarFunction(name) && !known.includes(name)) {
-      throw new SqlError(span, `unknown function ${name}`, suggest(name, known, 'functions'));
+    const { context } = this.scope;
+    if (node.over) return this.scope.over(node);
+    if (isAggregate(node, context)) return this.scope.aggregate(node);
+    const isOwn = context.functions.find(name) !== undefined;
+    if (!isOwn && !isBuiltIn(name)) throw unknownFunction(node, context);
+    requirePlainCall(node);
+    if (isOwn) {
+      const { call, args } = context.callUserFunction(node, this.bindAll(node.args));
+      return { kind: 'user', call, args, type: call.returns };
     }
-    if (node.star || node.distinct || node.filter) {
-      throw new SqlError(span, `${name} is not an aggregate, so it takes no *, DISTINCT or FILTER`);
+    const usage = PLACED_FUNCTIONS.get(name);
+    if (usage !== undefined) {
+      const special = this.scope.special(node);
+      if (special) return special;
+      throw new SqlError(span, `${name} ${usage}`);
     }
     if (name === 'IF') {
       if (node.args.length !== 3) throw new SqlError(span, 'IF takes a condition and two values');
@@ -149,6 +205,7 @@ export class Binder {
     }
     const args = this.bindAll(node.args);
     const result = callFunction(name, args, span);
+    context.noteCall(result, span);
     // It compares in the wider type, but gives its first argument.
     return name === 'NULLIF' && args[0].type.kind !== 'NULL'
       ? coerce(result, args[0].type, span)
@@ -188,11 +245,21 @@ export class Binder {
   }
 }
 
-export function fieldExpr(struct: Expr, index: number, type: SqlType): Expr {
-  return { kind: 'field', index, args: [struct], type };
+function unknownFunction({ name, span }: Call, { functions }: PlanContext): SqlError {
+  if (name === '()') {
+    const hint = 'Compare the parts one by one, or make a STRUCT(a := ..., b := ...).';
+    return new SqlError(span, 'a list in brackets is not a value', hint);
+  }
+  const known = [
+    ...functionNames(),
+    ...SPECIAL_FORMS,
+    ...PLACED_FUNCTIONS.keys(),
+    ...functions.names,
+  ];
+  return new UnknownNameError(span, `unknown function ${name}`, suggest(name, known, 'functions'));
 }
 
-function callFunction(name: string, given: readonly Expr[], span: Span): Expr {
+export function callFunction(name: string, given: readonly Expr[], span: Span): Expr {
   const definition = scalarFunction(name);
   const args = definition?.compares ? readTextAsTime(given, span) : given;
   const types = args.map((arg) => arg.type);

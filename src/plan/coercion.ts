@@ -32,6 +32,11 @@ export function isFreeCast(from: SqlType, to: SqlType): boolean {
   return isInteger(from) && isInteger(to) && commonType([from, to]) === to;
 }
 
+export function withoutFreeCasts(expr: Expr): Expr {
+  const isFree = expr.kind === 'cast' && isFreeCast(expr.args[0].type, expr.type);
+  return isFree ? withoutFreeCasts(expr.args[0]) : expr;
+}
+
 /** Gives several expressions one type. `what` names them in the error. */
 export function unify(
   exprs: readonly Expr[],

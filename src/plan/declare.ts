@@ -4,7 +4,7 @@ import { SqlError } from '../sql/diagnostics.js';
 import { foldName } from '../values/names.js';
 import { requireName } from './lookup.js';
 import { Properties } from './properties.js';
-import type { Column, Relation, Retention } from './relation.js';
+import { type Column, type Relation, type Retention, visibleColumns } from './relation.js';
 import { internalTopic, topicNameFault } from './topics.js';
 import { refuseRepeats, resolveType } from './type-names.js';
 
@@ -37,6 +37,8 @@ type Common = Pick<
 export function commonParts(statement: Declare | Derive, columns: readonly Column[]): Common {
   const { name, relationKind: kind } = statement;
   if (/^sys\./i.test(name.text)) throw new SqlError(name.span, "names in sys are Weir's own");
+  if (!name.quoted && name.text.includes('.'))
+    throw new SqlError(name.span, 'databases and schemas are not supported yet');
   const properties = propertiesOf(statement);
   const millis = properties.get('retention.millis');
   if (millis === undefined) properties.refuse('retention.clock', "needs 'retention.millis'");
@@ -69,12 +71,47 @@ export function declareRelation(statement: Declare): Relation {
     type: resolveType(type),
     ...((notNull || key?.includes(index)) && { notNull: true }),
   }));
-  return {
+  const properties = propertiesOf(statement);
+  const listed = properties.columnList('key.columns', columns);
+  if (key && listed && listed.join() !== [...new Set(key)].join()) {
+    properties.refuse('key.columns', "must be the PRIMARY KEY, since that is a table's record key");
+  }
+  const relation = {
     ...commonParts(statement, columns),
     columns,
-    key: key && [...new Set(key)],
+    key: key ? [...new Set(key)] : listed,
     changing: key !== undefined,
-    settings: propertiesOf(statement).sourceSettings(),
+    settings: properties.sourceSettings(),
+  };
+  return withKeyProperties(relation, properties);
+}
+
+/** Applies 'key.type' and 'value.columns.exclude' to a relation that has its key. */
+export function withKeyProperties(relation: Relation, properties: Properties): Relation {
+  const { kind, key, columns, processor } = relation;
+  if (kind === 'view') {
+    for (const name of ['key.columns', 'key.type', 'value.columns.exclude'] as const) {
+      properties.refuse(name, 'applies to streams and tables; a view keeps its records to itself');
+    }
+  }
+  if (properties.get('key.columns'))
+    properties.refuse('key.type', "and 'key.columns' both say what the key is; use one");
+  if (processor !== undefined && !key)
+    properties.refuse('key.type', "has no key to describe; set 'key.columns' to write one");
+  const excluded = properties.columnList('value.columns.exclude', visibleColumns(columns)) ?? [];
+  const lost = excluded.find((index) => !key?.includes(index));
+  if (lost !== undefined) {
+    properties.refuse(
+      'value.columns.exclude',
+      `would lose ${columns[lost].name}, which is not in the key; add it to 'key.columns'`,
+    );
+  }
+  return {
+    ...relation,
+    keyType: properties.get('key.type'),
+    columns: columns.map((column, index) =>
+      excluded.includes(index) ? { ...column, keyOnly: true } : column,
+    ),
   };
 }
 

@@ -2,38 +2,78 @@
 import { formatDuration } from '../values/duration.js';
 import { formatTimestamp } from '../values/time.js';
 import { formatType } from '../values/types.js';
-import type { SnapshotSteps } from './cut.js';
-import { formatExpr } from './expression.js';
-import { sliceLength } from './from.js';
-import type { WindowSpec } from './logical.js';
+import { describeStep, indent, namesOf } from './explain-steps.js';
 import { KIND_NAMES, type Relation, visibleColumns } from './relation.js';
-import type { Aggregation, ProcessorPlan, SourceRead, Step } from './stages.js';
+import { type ProcessorPlan, type SourceRead, type Stage, type Step, stepsOf } from './stages.js';
+import { stagesSending } from './topology.js';
 
-const indent = (lines: readonly string[]): string[] => lines.map((line) => `  ${line}`);
-const namesOf = (list: readonly { name: string }[]): string =>
-  list.map(({ name }) => name).join(', ');
-
-export function explainProcessor({ name, source, stages, sink }: ProcessorPlan): string[] {
+export function explainProcessor(plan: ProcessorPlan): string[] {
+  const { name, stages, sinks } = plan;
+  const describe = (step: Step, stage: number): string[] => {
+    const isPlain = (target: number, channel: number): boolean =>
+      stepsOf(stages[target], 'receive').length === 1 &&
+      stagesSending(plan, target, channel).join() === String(target - 1);
+    switch (step.kind) {
+      case 'read':
+        return [describeRead(step.source), ...indent(describeTime(step.source))];
+      case 'write':
+        return explainRelation(sinks[step.sink], 'write ');
+      case 'send': {
+        const to = isPlain(step.stage, step.channel)
+          ? ''
+          : `, to input ${step.channel + 1} of stage ${step.stage + 1}`;
+        return [
+          (step.by.length > 0 ? `shuffle by ${namesOf(step.by)}` : 'shuffle to one task') + to,
+        ];
+      }
+      case 'receive': {
+        const senders = stagesSending(plan, stage, step.channel).map(
+          (index) => `stage ${index + 1}`,
+        );
+        return isPlain(stage, step.channel)
+          ? []
+          : [`input ${step.channel + 1}, from ${senders.join(' and ')}`];
+      }
+      default:
+        return describeStep(step);
+    }
+  };
   return [
     `processor ${name}`,
-    ...stages.flatMap((stage, index) => {
-      const first = index === 0 ? [describeRead(source), ...indent(describeTime(source))] : [];
-      const next = stages.at(index + 1)?.steps[0];
-      const last = next ? [describeShuffle(next, source)] : explainRelation(sink, 'write ');
-      return [
-        `stage ${index + 1}`,
-        ...indent([...first, ...stage.steps.flatMap(describeStep), ...last]),
-      ];
-    }),
+    ...stages.flatMap((stage, index) => [
+      `stage ${index + 1}`,
+      ...indent(describeStage(stage, (step) => describe(step, index))),
+    ]),
   ];
 }
 
-export function explainSnapshot(
-  { source, steps }: SnapshotSteps,
-  notes: readonly string[],
-): string[] {
-  const read = source ? [describeRead(source), ...indent(notes)] : [];
-  return ['snapshot', ...indent([...read, ...steps.flatMap(describeStep)])];
+/** `notes` say what SQLite does of a query on a view. */
+export function explainSnapshot(stage: Stage, notes: readonly string[]): string[] {
+  const describe = (step: Step): string[] =>
+    step.kind === 'read' ? [describeRead(step.source), ...indent(notes)] : describeStep(step);
+  return ['snapshot', ...indent(describeStage(stage, describe))];
+}
+
+/** A step takes the rows of the one before it. Where it does not, both get a label. */
+function describeStage({ nodes }: Stage, describe: (step: Step) => string[]): string[] {
+  const follows = (index: number): boolean =>
+    nodes[index].inputs.every((input) => input === index - 1) && nodes[index].inputs.length < 2;
+  const labelled = [
+    ...new Set(nodes.flatMap(({ inputs }, index) => (follows(index) ? [] : inputs))),
+  ].sort((a, b) => a - b);
+  const labelOf = (index: number): string => `[${labelled.indexOf(index) + 1}]`;
+  return nodes.flatMap(({ step, inputs }, index) => {
+    const isMarked = !follows(index) || labelled.includes(index);
+    const own = describe(step);
+    const lines = own.length === 0 && isMarked ? ['take the rows'] : own;
+    const last = lines.findLastIndex((line) => !line.startsWith(' '));
+    return lines.map((line, place) => {
+      const from = place === 0 && !follows(index) ? `${inputs.map(labelOf).join(' ')} -> ` : '';
+      return (
+        from + line + (place === last && labelled.includes(index) ? ` -> ${labelOf(index)}` : '')
+      );
+    });
+  });
 }
 
 export function explainRelation(relation: Relation, verb = ''): string[] {
@@ -52,79 +92,26 @@ export function explainRelation(relation: Relation, verb = ''): string[] {
   return [`${verb}${KIND_NAMES[kind]} ${name} on topic ${topic}`, ...indent(details)];
 }
 
-function describeRead({ relation, topic, schema, start }: SourceRead): string {
+function describeRead({ relation, topic, schema, recordParts, start }: SourceRead): string {
   const position = typeof start === 'number' ? formatTimestamp(start, 3, 'trimmed') : start;
   const from = start === 'earliest' ? '' : `, starting at ${position}`;
-  return `read ${relation} (${namesOf(schema.columns)}) from topic ${topic}${from}`;
+  const values = [...schema.columns, ...recordParts.map((part) => ({ name: `${part}()` }))];
+  return `read ${relation} (${namesOf(values)}) from topic ${topic}${from}`;
 }
 
 function describeTime(source: SourceRead): string[] {
-  const { timeColumn, schema, latencyMs, idleTimeoutMs } = source;
+  const { timeColumn, schema, latencyMs, idleTimeoutMs, idleFlushMs } = source;
+  if (source.role === 'reference')
+    return ['reference data: read to its end before the stream that it is joined to'];
   const time =
     timeColumn === undefined ? "the record's timestamp" : schema.columns[timeColumn].name;
   const latency = formatDuration(latencyMs);
+  const flush =
+    idleFlushMs === undefined
+      ? ''
+      : `, moving with the clock after ${formatDuration(idleFlushMs)} of quiet`;
   const watermark = source.inheritsWatermarks
     ? `inherited from the writers${latencyMs > 0 ? `, less ${latency}` : ''}`
-    : `per partition, latency ${latency}, idle after ${formatDuration(idleTimeoutMs)}`;
+    : `per partition, latency ${latency}, idle after ${formatDuration(idleTimeoutMs)}${flush}`;
   return [`event time: ${time}`, `watermark: ${watermark}`];
-}
-
-function describeShuffle(next: Step, { schema }: SourceRead): string {
-  const keys =
-    'aggregation' in next
-      ? next.aggregation.keys
-      : (schema.key ?? []).map((at) => schema.columns[at]);
-  return keys.length > 0 ? `shuffle by ${namesOf(keys)}` : 'shuffle to one task';
-}
-
-function describeWindow({ sizeMs, advanceMs, offsetMs, zone }: WindowSpec): string {
-  const parts = [`SIZE ${formatDuration(sizeMs)}`];
-  if (advanceMs !== sizeMs) parts.push(`ADVANCE BY ${formatDuration(advanceMs)}`);
-  if (offsetMs !== 0) parts.push(`OFFSET ${formatDuration(offsetMs)}`);
-  if (zone) parts.push(`ZONE '${zone}'`);
-  return `${advanceMs === sizeMs ? 'TUMBLE' : 'HOP'}(${parts.join(', ')})`;
-}
-
-function describeGroups({ keys, slots }: Aggregation): string {
-  return `${namesOf(slots)}${keys.length > 0 ? ` by ${namesOf(keys)}` : ''}`;
-}
-
-function describeValues({ slots }: Aggregation): string {
-  const tracked = slots.filter((slot) => slot.tracksValues);
-  return tracked.length > 0 ? `, and each value of ${namesOf(tracked)}` : '';
-}
-
-function describeStep(step: Step): string[] {
-  switch (step.kind) {
-    case 'calc':
-      return [
-        ...(step.where ? [`filter ${formatExpr(step.where)}`] : []),
-        ...(step.select?.length ? [`project ${step.select.map(formatExpr).join(', ')}`] : []),
-      ];
-    case 'windows':
-      return [`repeat each row per window of ${describeWindow(step.window)}`];
-    case 'latest':
-      return ['keep the latest row per key', '  state: a row per key; grows with the keys'];
-    case 'partial': {
-      const { window, windowEndColumn } = step.aggregation;
-      if (!window || windowEndColumn !== undefined) return ['pre-aggregate'];
-      return [
-        `pre-aggregate in slices of ${formatDuration(sliceLength(window.sizeMs, window.advanceMs))}`,
-      ];
-    }
-    case 'running':
-    case 'closing': {
-      const { aggregation } = step;
-      const { window, keys } = aggregation;
-      const growth = keys.length > 0 ? 'grows with the keys' : 'never purged';
-      return [
-        `aggregate ${describeGroups(aggregation)}${window ? ` per ${describeWindow(window)}` : ''}`,
-        `  state: a row per group${describeValues(aggregation)}; ${window ? 'purged as windows close' : growth}`,
-      ];
-    }
-    case 'sort':
-      return [step.keep === undefined ? 'sort' : `sort, keeping the first ${step.keep}`];
-    case 'limit':
-      return [`limit ${step.count}${step.skip > 0 ? ` after ${step.skip}` : ''}`];
-  }
 }

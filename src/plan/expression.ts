@@ -1,11 +1,14 @@
 /** Expressions with names resolved and every part typed. They are plain data, and survive JSON. */
+import type { UserCall } from '../functions/user/definition.js';
 import { toText } from '../values/cast.js';
 import { formatDuration } from '../values/duration.js';
-import { formatType, isFloating, type SqlType } from '../values/types.js';
+import type { KeyOrder } from '../values/key.js';
+import { BOOLEAN, formatType, isFloating, type SqlType } from '../values/types.js';
 import { asBuffer, type Value } from '../values/value.js';
 
 export interface ColumnExpr {
   readonly kind: 'column';
+  /** In a step, its place in the row. In a logical plan, a number that no other column has. */
   readonly index: number;
   /** For EXPLAIN and errors. */
   readonly name: string;
@@ -30,8 +33,22 @@ export type Operation = { readonly args: readonly Expr[]; readonly type: SqlType
   /** The value, and then the list. */
   | { readonly kind: 'in' }
   | { readonly kind: 'struct' }
-  /** An aggregate's result, from its accumulators. */
-  | { readonly kind: 'finish'; readonly name: string; readonly argument: SqlType }
+  /** An aggregate's result, from its accumulators and then its constant arguments. */
+  | {
+      readonly kind: 'finish';
+      readonly name: string;
+      readonly argument: SqlType;
+      readonly distinct?: boolean;
+    }
+  /** A user's scalar function, or the result of a user's aggregate from its accumulator. */
+  | { readonly kind: 'user'; readonly call: UserCall }
+  /** The row's event time, in milliseconds. */
+  | { readonly kind: 'time' }
+  /**
+   * Text that sorts rows by the arguments that have an order, then, with `byOrigin`, by event time and
+   * source record, and then by the other arguments.
+   */
+  | { readonly kind: 'position'; readonly orders: readonly KeyOrder[]; readonly byOrigin: boolean }
 );
 
 export type Expr = ColumnExpr | LiteralExpr | Operation;
@@ -68,6 +85,11 @@ export function rewrite(expr: Expr, replace: (expr: Expr) => Expr | undefined): 
   return 'args' in expr ? { ...expr, args: expr.args.map((arg) => rewrite(arg, replace)) } : expr;
 }
 
+/** The expression itself, and all that it is made of. */
+export function partsOf(expr: Expr): Expr[] {
+  return 'args' in expr ? [expr, ...expr.args.flatMap(partsOf)] : [expr];
+}
+
 export function referencesIn(expr: Expr): ColumnExpr[] {
   if (expr.kind === 'column') return [expr];
   return 'args' in expr ? expr.args.flatMap(referencesIn) : [];
@@ -77,11 +99,52 @@ export function columnsIn(expr: Expr): number[] {
   return referencesIn(expr).map(({ index }) => index);
 }
 
-export function moveColumns(expr: Expr, move: (index: number) => number): Expr {
-  return rewrite(expr, (part) =>
-    part.kind === 'column' ? { ...part, index: move(part.index) } : undefined,
-  );
+export function sameExpr(left: Expr, right: Expr): boolean {
+  return identityOf(left) === identityOf(right);
 }
+
+export function containsExpr(list: readonly Expr[], wanted: Expr): boolean {
+  const identity = identityOf(wanted);
+  return list.some((expr) => identityOf(expr) === identity);
+}
+
+export function distinctExprs<E extends Expr>(list: readonly E[]): E[] {
+  return [...new Map(list.map((expr) => [identityOf(expr), expr])).values()];
+}
+
+export function structExpr(args: readonly Expr[]): Expr {
+  const fields = args.map(({ type }, index) => ({ name: `f${index}`, type }));
+  return { kind: 'struct', args, type: { kind: 'STRUCT', fields } };
+}
+
+export function fieldExpr(struct: Expr, index: number, type: SqlType): Expr {
+  return { kind: 'field', index, args: [struct], type };
+}
+
+/** The value where the condition holds, and otherwise NULL. */
+export function onlyIf(condition: Expr, value: Expr): Expr {
+  return { kind: 'case', args: [condition, value, literal(null, value.type)], type: value.type };
+}
+
+export function isNull(value: Expr): Expr {
+  return { kind: 'call', name: 'IS NULL', args: [value], type: BOOLEAN };
+}
+
+export function conjunction(conditions: readonly Expr[]): Expr | undefined {
+  return conditions.length > 1
+    ? { kind: 'and', args: conditions, type: BOOLEAN }
+    : conditions.at(0);
+}
+
+/** What each comparison is with its sides swapped. */
+export const MIRRORED: ReadonlyMap<string, string> = new Map([
+  ['=', '='],
+  ['<>', '<>'],
+  ['<', '>'],
+  ['<=', '>='],
+  ['>', '<'],
+  ['>=', '<='],
+]);
 
 export function conjunctsOf(condition: Expr): readonly Expr[] {
   return condition.kind === 'and' ? condition.args.flatMap(conjunctsOf) : [condition];
@@ -122,6 +185,12 @@ export function formatExpr(expr: Expr): string {
       return `${operands[0]} IN (${args.slice(1).join(', ')})`;
     case 'finish':
       return args[0].replace(/^\w+/, expr.name);
+    case 'user':
+      return expr.call.aggregates ? args[0] : `${expr.call.name}(${args.join(', ')})`;
+    case 'time':
+      return 'rowtime()';
+    case 'position':
+      return `position(${args.join(', ')})`;
     case 'coalesce':
     case 'struct':
       return `${expr.kind.toUpperCase()}(${args.join(', ')})`;

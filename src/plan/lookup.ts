@@ -17,11 +17,15 @@ export function findName({ text, span }: Wanted, names: readonly string[]): numb
   );
 }
 
+/** A relation or function that is not deployed may still be defined in a file. */
+export class UnknownNameError extends SqlError {}
+
 export function requireName(wanted: Wanted, names: readonly string[], what: string): number {
   const index = findName(wanted, names);
   if (index !== undefined) return index;
   const hint = suggest(wanted.text, names, `${what}s`);
-  throw new SqlError(wanted.span, `unknown ${what} ${wanted.text}`, hint);
+  const Fault = what === 'relation' ? UnknownNameError : SqlError;
+  throw new Fault(wanted.span, `unknown ${what} ${wanted.text}`, hint);
 }
 
 /** Runs code that works on values, and gives its faults a place in the SQL. */

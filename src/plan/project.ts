@@ -1,143 +1,285 @@
 /** Plans all the statements of a project together. Their order, and their files, do not matter. */
-import type { Declare, Derive, Statement } from '../sql/ast.js';
-import { placeOf, SqlError, SqlErrors, type SqlText } from '../sql/diagnostics.js';
+import type { FunctionSet } from '../functions/user/definition.js';
+import type {
+  CreateFunction,
+  CreateSource,
+  Declare,
+  Derive,
+  Insert,
+  Name,
+  Processor,
+  Statement,
+} from '../sql/ast.js';
+import { Mistakes, placeOf, SqlError, type SqlText } from '../sql/diagnostics.js';
 import { tokenize } from '../sql/lexer.js';
 import { parseStatement, splitStatements } from '../sql/parser.js';
 import { foldName, matchName } from '../values/names.js';
-import { declareRelation, topicOf } from './declare.js';
-import { type PlannedProcessor, planProcessor } from './derive.js';
+import { declareRelation, propertiesOf, topicOf } from './declare.js';
+import { findName } from './lookup.js';
+import { type PlannedProcessor, planProcessor, queryNameOf, writersIn } from './processor.js';
+import { nameProcessors } from './processor-names.js';
 import type { Relation, Relations } from './relation.js';
 import { REJECTS } from './system-relations.js';
+import { UserFunctions } from './user-functions.js';
+
+export type FileStatement = Declare | Processor | CreateSource | CreateFunction;
 
 export interface Project {
   readonly relations: readonly Relation[];
   /** Each comes after those that it reads from. */
   readonly processors: readonly PlannedProcessor[];
+  /** Those that its files define. */
+  readonly functions: FunctionSet;
 }
 
-type Create = Declare | Derive;
+/** Throws SqlErrors with every mistake in the syntax. */
+export function parseProject(files: readonly SqlText[]): FileStatement[] {
+  const mistakes = new Mistakes();
+  const statements = files
+    .flatMap((file) => mistakes.attempt(() => tokenize(file)))
+    .flatMap(splitStatements)
+    .flatMap((tokens) => mistakes.attempt(() => asFileStatement(parseStatement(tokens))));
+  mistakes.throwAll();
+  return statements;
+}
+
+function asFileStatement(statement: Statement): FileStatement {
+  switch (statement.kind) {
+    case 'declare':
+    case 'derive':
+    case 'insert':
+    case 'application':
+    case 'create source':
+    case 'create function':
+      return statement;
+    default: {
+      const hint = 'Run it with `weir sql`, or put CREATE STREAM name AS before a SELECT.';
+      throw new SqlError(
+        statement.span,
+        'a processor file holds only CREATE statements, INSERT INTO and applications',
+        hint,
+      );
+    }
+  }
+}
 
 /** Throws SqlErrors with every mistake that does not merely follow from another. */
-export function planProject(files: readonly SqlText[]): Project {
-  const errors = new Set<SqlError>();
-  const attempt = <T>(work: () => T): T[] => {
-    try {
-      return [work()];
-    } catch (error) {
-      if (!(error instanceof SqlError)) throw error;
-      errors.add(error);
-      return [];
-    }
+export function planProject(
+  statements: readonly FileStatement[],
+  functions = new UserFunctions(),
+): Project {
+  const mistakes = new Mistakes();
+  const planner = new ProjectPlanner(functions);
+  const processors = statements.filter(
+    (each) => each.kind === 'derive' || each.kind === 'insert' || each.kind === 'application',
+  );
+  for (const statement of statements) mistakes.attempt(() => planner.addDefinitions(statement));
+  for (const statement of processors) mistakes.attempt(() => planner.addWriter(statement));
+  mistakes.throwAll();
+  const relations = planner.names
+    .slice(1)
+    .flatMap((name) => mistakes.attempt(() => planner.get(name)));
+  for (const statement of processors) mistakes.attempt(() => planner.processor(statement));
+  mistakes.throwAll();
+  return {
+    relations,
+    processors: nameProcessors(planner.processors),
+    functions: functions.ownedBy('file'),
   };
-  const stopOnErrors = (): void => {
-    if (errors.size > 0) throw new SqlErrors([...errors]);
-  };
-
-  const planner = new ProjectPlanner();
-  for (const tokens of files
-    .flatMap((file) => attempt(() => tokenize(file)))
-    .flatMap(splitStatements)) {
-    attempt(() => planner.add(parseStatement(tokens)));
-  }
-  stopOnErrors();
-  const relations = planner.ownNames().flatMap((name) => attempt(() => planner.get(name)));
-  stopOnErrors();
-  return { relations, processors: planner.processors };
 }
 
-/** Plans a relation when it is first asked for, which is what finds the order and the cycles. */
+interface Defined {
+  readonly statement: Declare | Derive;
+  /** The statement itself, or the application around it. */
+  readonly processor?: Processor;
+}
+
+interface Writer {
+  readonly statement: Derive | Insert;
+  readonly processor: Processor;
+  /** Its place among the processor's sinks. */
+  readonly sink: number;
+}
+
+/** Plans a statement when it is first asked for, which is what finds the order and the cycles. */
 class ProjectPlanner implements Relations {
   readonly names = [REJECTS.name];
   readonly processors: PlannedProcessor[] = [];
-  private readonly statements = new Map<string, Create>();
-  private readonly writers = new Map<string, Derive[]>();
-  private readonly results = new Map<string, Relation | SqlError>([[REJECTS.name, REJECTS]]);
-  private readonly underWay: Create[] = [];
+  private readonly defined = new Map<string, Defined>();
+  private readonly processorNames = new Map<string, Name>();
+  private readonly writers = new Map<string, Writer[]>();
+  private readonly results = new Map<Declare | Processor, Relation | PlannedProcessor | SqlError>();
+  private readonly underWay: Processor[] = [];
 
-  ownNames(): string[] {
-    return this.names.slice(1);
+  constructor(private readonly functions: UserFunctions) {}
+
+  addDefinitions(statement: FileStatement): void {
+    if (statement.kind === 'declare') this.define({ statement });
+    if (statement.kind === 'derive' && !statement.virtual)
+      this.define({ statement, processor: statement });
+    for (const part of statement.kind === 'application' ? statement.statements : []) {
+      if (part.kind === 'declare') this.define({ statement: part });
+      if (part.kind === 'derive' && !part.virtual)
+        this.define({ statement: part, processor: statement as Processor });
+    }
   }
 
-  add(statement: Statement): void {
-    if (statement.kind === 'select' || statement.kind === 'explain') {
-      const hint = 'Run it with `weir sql`, or put CREATE STREAM name AS before a SELECT.';
-      throw new SqlError(statement.span, 'a processor file holds only CREATE statements', hint);
-    }
-    const { text, span } = statement.name;
-    const earlier = this.statements.get(foldName(text));
+  private define(definition: Defined): void {
+    const { text, span } = definition.statement.name;
+    const earlier = this.defined.get(foldName(text));
     if (earlier)
-      throw new SqlError(span, `${text} is already defined at ${placeOf(earlier.name.span)}`);
-    const topic = topicOf(statement);
-    if (statement.kind === 'derive') this.addWriter(topic, statement);
-    this.statements.set(foldName(text), statement);
+      throw new SqlError(
+        span,
+        `${text} is already defined at ${placeOf(earlier.statement.name.span)}`,
+      );
+    topicOf(definition.statement);
+    this.defined.set(foldName(text), definition);
     this.names.push(text);
   }
 
-  private addWriter(topic: string, statement: Derive): void {
-    const writers = [...(this.writers.get(topic) ?? []), statement];
-    if (writers.length > 1 && writers.some(({ relationKind }) => relationKind !== 'stream')) {
-      const reason = `${writers[0].name.text} already writes the topic ${topic}`;
-      throw new SqlError(
-        statement.name.span,
-        reason,
-        'Only streams can be written to one topic together.',
+  addWriter(processor: Processor): void {
+    this.claimName(processor);
+    const statements = writersIn(processor).filter(
+      (each) => each.kind === 'insert' || !each.virtual,
+    );
+    for (const [sink, statement] of statements.entries()) {
+      const target = this.definitionOf(statement.name);
+      // An unknown one is reported when the statement is planned.
+      if (!target) continue;
+      const topic = topicOf(target.statement);
+      const writers = [...(this.writers.get(topic) ?? []), { statement, processor, sink }];
+      const owner = writers.find(
+        (each) => each.statement.kind === 'derive' && each.statement.relationKind !== 'stream',
       );
+      const isOtherRelation = writers.some(
+        (each) => this.definitionOf(each.statement.name) !== target,
+      );
+      if (owner && isOtherRelation) {
+        const reason = `${writers[0].statement.name.text} already writes the topic ${topic}`;
+        throw new SqlError(
+          statement.name.span,
+          reason,
+          'Only streams can be written to one topic together.',
+        );
+      }
+      this.writers.set(topic, writers);
     }
-    this.writers.set(topic, writers);
+  }
+
+  private claimName(processor: Processor): void {
+    const name = queryNameOf(processor);
+    if (name === undefined) return;
+    const earlier = this.processorNames.get(foldName(name));
+    // A relation that is defined twice has been reported already.
+    const isRepeat =
+      processor.kind === 'derive' && this.definitionOf(processor.name)?.processor !== processor;
+    if (earlier && !isRepeat) {
+      const reason = `a processor named ${name} is already defined at ${placeOf(earlier.span)}`;
+      throw new SqlError(processor.name.span, reason, "Give one of them another 'query.name'.");
+    }
+    this.processorNames.set(foldName(name), processor.name);
+  }
+
+  private definitionOf(name: Name): Defined | undefined {
+    const index = findName(name, this.names);
+    return index === undefined ? undefined : this.defined.get(foldName(this.names[index]));
+  }
+
+  target(name: string): Relation {
+    const definition = this.defined.get(foldName(name));
+    if (!definition) return REJECTS;
+    const { statement, processor } = definition;
+    if (statement.kind === 'declare') return this.once(statement, () => declareRelation(statement));
+    return this.processor(processor as Processor).plan.sinks.find(
+      (sink) => sink.name === name,
+    ) as Relation;
   }
 
   /** The relation as its readers see it, which depends on everything that writes its topic. */
   get(name: string): Relation {
-    const relation = this.planned(name);
-    const writers = (this.writers.get(relation.topic) ?? []).map((each) =>
-      this.planned(each.name.text),
-    );
-    if (writers.length === 0) return relation;
+    const relation = this.target(name);
+    const writers = this.writers.get(relation.topic) ?? [];
+    const sinks = writers.map(({ processor, sink }) => this.processor(processor).plan.sinks[sink]);
+    if (sinks.length === 0) return relation;
     const names = relation.columns.map((column) => column.name);
-    const [eventTimeColumn, ...others] = writers.map(({ written, columns, format }) => {
+    const [eventTimeColumn, ...others] = sinks.map(({ written, columns, format }) => {
       if (written?.eventTimeColumn === undefined) return undefined;
       if (format.epochPrecision !== relation.format.epochPrecision) return undefined;
       return matchName(columns[written.eventTimeColumn].name, names).at(0);
     });
+    const isShared = [...this.defined.values()].some(
+      ({ statement }) =>
+        topicOf(statement) === relation.topic &&
+        propertiesOf(statement).get('outside.producers') === 'true',
+    );
     const written = {
-      watermarked: writers.every((writer) => writer.written?.watermarked),
-      futureChecked: writers.every((writer) => writer.written?.futureChecked),
+      watermarked: !isShared && sinks.every((sink) => sink.written?.watermarked),
+      futureChecked: sinks.every((sink) => sink.written?.futureChecked),
       eventTimeColumn: others.every((other) => other === eventTimeColumn)
         ? eventTimeColumn
         : undefined,
+      window:
+        sinks.length === 1 && sinks[0].name === relation.name
+          ? sinks[0].written?.window
+          : undefined,
     };
     return { ...relation, written };
   }
 
-  private planned(name: string): Relation {
-    const key = foldName(name);
-    const result = this.results.get(key) ?? this.plan(this.statements.get(key) as Create);
-    this.results.set(key, result);
-    if (result instanceof SqlError) throw result;
-    return result;
+  processor(statement: Processor): PlannedProcessor {
+    if (this.underWay.includes(statement))
+      throw cycleError([...this.underWay.slice(this.underWay.indexOf(statement)), statement]);
+    return this.once(statement, () => {
+      this.underWay.push(statement);
+      try {
+        const planned = planProcessor(statement, { relations: this, functions: this.functions });
+        this.checkShortcuts(planned);
+        this.processors.push(planned);
+        return planned;
+      } finally {
+        this.underWay.pop();
+      }
+    });
   }
 
-  private plan(statement: Create): Relation | SqlError {
-    if (this.underWay.includes(statement)) {
-      const loop = [...this.underWay.slice(this.underWay.indexOf(statement)), statement];
-      const reason = `these relations form a cycle: ${loop.map(({ name }) => name.text).join(' reads ')}`;
+  private checkShortcuts({ shortcuts }: PlannedProcessor): void {
+    for (const name of shortcuts) {
+      const { statement } = this.defined.get(foldName(name)) as Defined;
+      if (this.writers.get(topicOf(statement))?.length === 1) continue;
       throw new SqlError(
         statement.name.span,
-        reason,
-        'A processor cannot depend on its own output.',
+        `its application reads ${name}, and would miss the rows that other statements write there`,
+        'Read it in a processor of its own, or make what the application reads a VIRTUAL relation.',
       );
     }
-    this.underWay.push(statement);
-    try {
-      if (statement.kind === 'declare') return declareRelation(statement);
-      const processor = planProcessor(statement, this);
-      this.processors.push(processor);
-      return processor.plan.sink;
-    } catch (error) {
-      if (error instanceof SqlError) return error;
-      throw error;
-    } finally {
-      this.underWay.pop();
-    }
   }
+
+  /** A mistake is kept too, so that all who meet it meet the same one. */
+  private once<T extends Relation | PlannedProcessor>(
+    statement: Declare | Processor,
+    plan: () => T,
+  ): T {
+    try {
+      if (!this.results.has(statement)) this.results.set(statement, plan());
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      this.results.set(statement, error);
+    }
+    const result = this.results.get(statement);
+    if (result instanceof SqlError) throw result;
+    return result as T;
+  }
+}
+
+function cycleError(loop: readonly Processor[]): SqlError {
+  const reason = `these relations form a cycle: ${loop.map(({ name }) => name.text).join(' reads ')}`;
+  const hint =
+    loop[0].kind === 'application'
+      ? ' Within an application, pass rows on in a VIRTUAL relation.'
+      : '';
+  return new SqlError(
+    loop[0].name.span,
+    reason,
+    `A processor cannot depend on its own output.${hint}`,
+  );
 }

@@ -2,22 +2,29 @@
 import { quote, ValueError } from '../errors.js';
 import { PARTITIONS_MAX } from '../limits.js';
 import type { Property } from '../sql/ast.js';
-import { SqlError, suggest } from '../sql/diagnostics.js';
+import { type Span, SqlError, suggest } from '../sql/diagnostics.js';
+import { parseType } from '../sql/parser.js';
 import { parseTimestamp } from '../values/time.js';
 import { TimePattern } from '../values/time-pattern.js';
-import { formatType, isTimestamp } from '../values/types.js';
+import { type Field, formatType, isTimestamp, type SqlType } from '../values/types.js';
 import { atSpan, requireName } from './lookup.js';
-import type { Column, Format, SourceSettings } from './relation.js';
+import type { Format, SourceSettings } from './relation.js';
 import { topicNameFault } from './topics.js';
+import { resolveType } from './type-names.js';
 
-/** A CREATE with a column list, a CREATE ... AS SELECT, or a FROM. */
-export type Place = 'declared' | 'derived' | 'from';
-
-const PLACE_NAMES: Record<Place, string> = {
+const PLACE_NAMES = {
   declared: 'a CREATE with a column list',
   derived: 'a CREATE ... AS SELECT',
+  virtual: 'a CREATE VIRTUAL',
   from: 'the WITH that follows the source in FROM',
+  subquery: 'the WITH that follows a subquery',
+  insert: 'an INSERT INTO',
+  query: 'QUERY WITH (...) after the SELECT, or END APPLICATION WITH (...)',
+  source: 'a CREATE FUNCTION_SOURCE',
+  function: 'a CREATE FUNCTION',
 };
+
+export type Place = keyof typeof PLACE_NAMES;
 
 function wholeNumber(lowest: number, highest = Number.MAX_SAFE_INTEGER): (text: string) => number {
   return (text) => {
@@ -67,6 +74,25 @@ function startingPosition(text: string): SourceSettings['start'] {
   return oneOf('earliest', 'latest')(text);
 }
 
+function someText(text: string): string {
+  if (text.trim() === '') throw new ValueError('expected a name, not empty text');
+  return text;
+}
+
+function nameList(text: string): string[] {
+  return text.split(',').map((name) => someText(name.trim().replace(/^(["`])(.*)\1$/, '$2')));
+}
+
+/** Throws ValueError. */
+export function typeFromText(text: string): SqlType {
+  try {
+    return resolveType(parseType({ path: 'type', text }));
+  } catch (error) {
+    if (!(error instanceof SqlError)) throw error;
+    throw new ValueError(`${quote(text)} is not a type: ${error.reason}`);
+  }
+}
+
 const ON_CREATE: readonly Place[] = ['declared', 'derived'];
 const ON_READ: readonly Place[] = ['declared', 'from'];
 
@@ -76,20 +102,32 @@ const PROPERTIES = {
   'topic.replicas': { places: ON_CREATE, parse: wholeNumber(1, 100) },
   'value.format': { places: ON_CREATE, parse: formatName },
   'key.format': { places: ON_CREATE, parse: formatName },
-  timestamp: { places: [...ON_CREATE, 'from'], parse: String },
+  'key.type': { places: ON_CREATE, parse: typeFromText },
+  'key.columns': { places: ON_CREATE, parse: nameList },
+  'value.columns.exclude': { places: ON_CREATE, parse: nameList },
+  timestamp: { places: [...ON_CREATE, 'from', 'virtual', 'subquery'], parse: String },
   'timestamp.format': { places: ON_CREATE, parse: timestampFormat },
   'timestamp.unit': { places: ON_CREATE, parse: epochPrecision },
   'retention.millis': { places: ON_CREATE, parse: wholeNumber(1) },
   'retention.clock': { places: ['derived'], parse: oneOf('wall', 'event') },
-  'outside.producers': { places: ['derived'], parse: oneOf('true', 'false') },
+  'outside.producers': { places: ON_CREATE, parse: oneOf('true', 'false') },
   'starting.position': { places: ON_READ, parse: startingPosition },
   'source.allow.latency.millis': { places: ON_READ, parse: wholeNumber(0) },
   'source.idle.timeout.millis': { places: ON_READ, parse: wholeNumber(0) },
+  'source.idle.flush.millis': { places: ON_READ, parse: wholeNumber(1) },
   'source.max.future.millis': { places: ON_READ, parse: wholeNumber(0) },
   'source.deserialization.error.handling': {
     places: ON_READ,
     parse: oneOf('IGNORE_AND_LOG', 'IGNORE', 'TERMINATE'),
   },
+  'query.name': { places: ['query'], parse: someText },
+  'state.ttl.millis': { places: ['query'], parse: wholeNumber(1) },
+  'state.ttl.clock': { places: ['query'], parse: oneOf('wall', 'event') },
+  'parallelism.max': { places: ['query'], parse: wholeNumber(1, PARTITIONS_MAX) },
+  file: { places: ['source'], parse: someText },
+  description: { places: ['source'], parse: String },
+  'source.name': { places: ['function'], parse: someText },
+  'class.name': { places: ['function'], parse: someText },
 } satisfies Record<string, { places: readonly Place[]; parse(text: string): unknown }>;
 
 export type PropertyKey = keyof typeof PROPERTIES;
@@ -100,7 +138,7 @@ export const PROPERTY_KEYS = Object.keys(PROPERTIES) as PropertyKey[];
 
 /** Known from other engines. These are refused by name, not taken for slips. */
 const NOT_YET =
-  /^(?:store|key\.(?:columns|type)|value\.columns\.exclude|source\.idle\.flush\.millis|state\.ttl\.millis|enable\.upsert\.mode|delivery\.guarantee|query\.name|kafka\..*)$/;
+  /^(?:store|enable\.upsert\.mode|delivery\.guarantee|query\.version|resume\.from\..*|egress\..*|kafka\..*)$/;
 
 /** A list in which every property is known, in its place and valid. */
 export class Properties {
@@ -117,6 +155,31 @@ export class Properties {
 
   get<K extends PropertyKey>(key: K): PropertyValue<K> | undefined {
     return this.given.get(key)?.value as PropertyValue<K> | undefined;
+  }
+
+  /** Throws if the property is missing. */
+  require<K extends PropertyKey>(key: K, statement: Span): PropertyValue<K> {
+    const value = this.get(key);
+    if (value === undefined)
+      throw new SqlError(statement, `this statement needs WITH ('${key}' = '...')`);
+    return value;
+  }
+
+  /** Where its value was written. */
+  spanOf(key: PropertyKey): Span | undefined {
+    return this.given.get(key)?.property.valueSpan;
+  }
+
+  /** The places of the columns that a property lists. */
+  columnList(
+    key: 'key.columns' | 'value.columns.exclude',
+    columns: readonly Field[],
+  ): number[] | undefined {
+    const span = this.spanOf(key);
+    const names = columns.map(({ name }) => name);
+    const found =
+      span && this.get(key)?.map((text) => requireName({ text, span }, names, 'column'));
+    return found && [...new Set(found)];
   }
 
   /** Throws if the property is given. */
@@ -138,12 +201,13 @@ export class Properties {
       start: this.get('starting.position') ?? defaults.start,
       latencyMs: this.get('source.allow.latency.millis') ?? defaults.latencyMs,
       idleTimeoutMs: this.get('source.idle.timeout.millis') ?? defaults.idleTimeoutMs,
+      idleFlushMs: this.get('source.idle.flush.millis') ?? defaults.idleFlushMs,
       maxFutureMs: this.get('source.max.future.millis') ?? defaults.maxFutureMs,
       onUnreadable: this.get('source.deserialization.error.handling') ?? defaults.onUnreadable,
     };
   }
 
-  timeColumn(columns: readonly Column[]): number | undefined {
+  timeColumn(columns: readonly Field[]): number | undefined {
     const property = this.given.get('timestamp')?.property;
     if (!property) return undefined;
     const { value: text, valueSpan: span } = property;
@@ -166,6 +230,10 @@ function knownKey({ key: written, span }: Property, place: Place): PropertyKey {
   const key = PROPERTY_KEYS.find((each) => each === written.toLowerCase());
   if (!key) {
     if (NOT_YET.test(written)) throw new SqlError(span, `'${written}' is not supported yet`);
+    if (/\bttl\b/.test(written)) {
+      const hint = "Write QUERY WITH ('state.ttl.millis' = ...) after the SELECT.";
+      throw new SqlError(span, `unknown property '${written}'`, hint);
+    }
     throw new SqlError(
       span,
       `unknown property '${written}'`,
@@ -174,6 +242,9 @@ function knownKey({ key: written, span }: Property, place: Place): PropertyKey {
   }
   const places: readonly Place[] = PROPERTIES[key].places;
   if (places.includes(place)) return key;
-  const hint = `It belongs in ${places.map((each) => PLACE_NAMES[each]).join(', or in ')}.`;
+  const hint = `It belongs in ${places
+    .slice(0, 3)
+    .map((each) => PLACE_NAMES[each])
+    .join(', or in ')}.`;
   throw new SqlError(span, `'${key}' cannot be used here`, hint);
 }

@@ -1,6 +1,7 @@
 /** Relations and their formats, as plain data. The catalog stores these shapes. */
 import type { RelationKind } from '../sql/ast.js';
-import type { Field } from '../values/types.js';
+import type { Field, SqlType } from '../values/types.js';
+import type { SessionSpec, WindowSpec } from './window-spec.js';
 
 export type { RelationKind };
 
@@ -8,6 +9,8 @@ export interface Column extends Field {
   readonly notNull?: boolean;
   /** A part of the key that the query did not select. Only the record's key has it. */
   readonly hidden?: boolean;
+  /** A part of the key that is left out of the record's value. */
+  readonly keyOnly?: boolean;
   /** Read only to pass its time on, so a value that does not fit is NULL and no fault. */
   readonly lenient?: boolean;
 }
@@ -29,6 +32,7 @@ export interface SourceSettings {
   readonly start?: 'earliest' | 'latest' | number;
   readonly latencyMs?: number;
   readonly idleTimeoutMs?: number;
+  readonly idleFlushMs?: number;
   readonly maxFutureMs?: number;
   readonly onUnreadable?: ErrorHandling;
 }
@@ -44,8 +48,10 @@ export interface Relation {
   readonly topic: string;
   readonly format: Format;
   readonly columns: readonly Column[];
-  /** The columns of the record's key: the primary key, or those of PARTITION BY. */
+  /** The columns of the record's key: the primary key, or those of PARTITION BY or 'key.columns'. */
   readonly key?: readonly number[];
+  /** What `rowkey()` reads the record's key as. */
+  readonly keyType?: SqlType;
   /** A record replaces or deletes the row with its key. Otherwise every record is a row. */
   readonly changing: boolean;
   readonly timeColumn?: number;
@@ -64,6 +70,12 @@ export interface Relation {
     readonly futureChecked: boolean;
     /** The column that holds those timestamps too. */
     readonly eventTimeColumn?: number;
+    /** Its rows are the final results of windows, whose bounds are in these columns. */
+    readonly window?: {
+      readonly spec: WindowSpec | SessionSpec;
+      readonly start?: number;
+      readonly end?: number;
+    };
   };
 }
 
@@ -72,6 +84,8 @@ export interface RecordSchema {
   readonly format: Format;
   readonly columns: readonly Column[];
   readonly key?: readonly number[];
+  /** A record with no value deletes the row of its key. */
+  readonly changing: boolean;
   /** Columns that are not read, yet differ only in letter case from one that is. */
   readonly namesakes?: readonly string[];
 }
@@ -127,9 +141,12 @@ export interface Relations {
   readonly names: readonly string[];
   /** `name` is one of `names`. */
   get(name: string): Relation;
+  /** As `get`, for one who writes to it, and so does not depend on its other writers. */
+  target(name: string): Relation;
 }
 
 export function relationsOf(list: readonly Relation[]): Relations {
   const names = list.map((relation) => relation.name);
-  return { names, get: (name) => list[names.indexOf(name)] };
+  const get = (name: string): Relation => list[names.indexOf(name)];
+  return { names, get, target: get };
 }

@@ -1,21 +1,19 @@
 /** Gives SQLite as much of a query on a view as it can do exactly. The operators do the rest. */
-import { isFreeCast } from '../plan/coercion.js';
-import { conjunctsOf, type Expr, formatExpr, literalValue } from '../plan/expression.js';
-import type { Plan } from '../plan/logical.js';
+import { withoutFreeCasts } from '../plan/coercion.js';
+import {
+  conjunction,
+  conjunctsOf,
+  type Expr,
+  formatExpr,
+  literalValue,
+  MIRRORED,
+} from '../plan/expression.js';
+import type { Ordering, Plan, Scan } from '../plan/logical.js';
 import type { Relation } from '../plan/relation.js';
-import { ASCENDING, type KeyColumn, valueKey } from '../values/key.js';
-import { BOOLEAN } from '../values/types.js';
+import { valueKey } from '../values/key.js';
 import type { Row } from '../values/value.js';
 import { keyBytes, searchColumn, viewKey, type ViewQuery } from './view-table.js';
 
-const MIRRORED = new Map([
-  ['=', '='],
-  ['<>', '<>'],
-  ['<', '>'],
-  ['<=', '>='],
-  ['>', '<'],
-  ['>=', '<='],
-]);
 /** Below SQLite's limits on the depth of an expression and on placeholders. */
 const CONDITIONS_MAX = 100;
 
@@ -27,11 +25,20 @@ export interface PushedDown {
   readonly notes: readonly string[];
 }
 
-export function pushDown(plan: Plan, view: Relation): PushedDown {
-  const pusher = new Pusher(view);
+/** `scan` is the plan's only one. */
+export function pushDown(plan: Plan, scan: Scan): PushedDown {
+  const pusher = new Pusher(scan);
   const rest = pusher.push(plan);
   const { conditions, parameters, orderBy, limit, notes } = pusher;
   return { query: { conditions, parameters, orderBy, limit }, plan: rest, notes };
+}
+
+/** Whether there are only nodes of these kinds between it and the scan. */
+function isScanned(plan: Plan, through: readonly Plan['kind'][]): boolean {
+  return (
+    plan.kind === 'scan' ||
+    (through.includes(plan.kind) && 'input' in plan && isScanned(plan.input, through))
+  );
 }
 
 class Pusher {
@@ -43,26 +50,33 @@ class Pusher {
   /** The values that conditions fix, by column. */
   private readonly fixed: Row = [];
 
-  constructor(private readonly view: Relation) {}
+  private readonly view: Relation;
 
+  constructor(private readonly scan: Scan) {
+    this.view = scan.relation;
+  }
+
+  /** It stops at a node with several inputs or a renamed one, below which rows may have other readers. */
   push(original: Plan): Plan {
     if (!('input' in original)) return original;
     const plan = { ...original, input: this.push(original.input) };
     const { input } = plan;
-    if (plan.kind === 'filter' && input.kind === 'scan') {
-      const rest = conjunctsOf(plan.where).filter((condition) => !this.pushCondition(condition));
+    if (plan.kind === 'filter' && isScanned(input, ['extend'])) {
+      const where = conjunction(
+        conjunctsOf(plan.where).filter((condition) => !this.pushCondition(condition)),
+      );
       this.pushKey();
-      if (rest.length === 0) return input;
-      return {
-        ...plan,
-        where: rest.length === 1 ? rest[0] : { kind: 'and', args: rest, type: BOOLEAN },
-      };
+      return where ? { ...plan, where } : input;
     }
-    if (input.kind !== 'project') return plan;
-    const below = input.input.kind === 'filter' ? input.input.input : input.input;
-    if (plan.kind === 'sort' && below.kind === 'scan' && this.pushOrder(plan.by, input.select))
+    const isFirstOrder = this.orderBy.length === 0 && this.limit === undefined;
+    if (
+      plan.kind === 'sort' &&
+      isFirstOrder &&
+      isScanned(input, ['extend', 'filter']) &&
+      this.pushOrder(plan.by)
+    )
       return input;
-    if (plan.kind === 'limit' && input.input.kind === 'scan') {
+    if (plan.kind === 'limit' && isScanned(input, ['extend'])) {
       this.limit = Math.min(plan.skip + plan.count, Number.MAX_SAFE_INTEGER);
       this.notes.push(`SQLite stops after ${this.limit} rows`);
     }
@@ -70,15 +84,17 @@ class Pusher {
   }
 
   private columnOf(expr: Expr): { index: number; name: string } | undefined {
-    if (expr.kind === 'cast' && isFreeCast(expr.args[0].type, expr.type))
-      return this.columnOf(expr.args[0]);
-    if (expr.kind !== 'column') return undefined;
-    const name = searchColumn(this.view, expr.index);
-    return name === undefined ? undefined : { index: expr.index, name };
+    const column = withoutFreeCasts(expr);
+    const index = this.scan.columns.findIndex(
+      (each) => column.kind === 'column' && each.index === column.index,
+    );
+    const name = index < 0 ? undefined : searchColumn(this.view, index);
+    return name === undefined ? undefined : { index, name };
   }
 
   private pushCondition(condition: Expr): boolean {
-    if (condition.kind !== 'in' && condition.kind !== 'call') return false;
+    if ((condition.kind !== 'in' && condition.kind !== 'call') || condition.args.length === 0)
+      return false;
     let operator = condition.kind === 'in' ? 'IN' : condition.name;
     let [subject, ...others] = condition.args;
     if (MIRRORED.has(operator) && subject.kind === 'literal') {
@@ -107,9 +123,9 @@ class Pusher {
     this.notes.push('SQLite looks up the key');
   }
 
-  private pushOrder(by: readonly KeyColumn[], select: readonly Expr[]): boolean {
-    const terms = by.map(({ index, order = ASCENDING }) => {
-      const column = this.columnOf(select[index]);
+  private pushOrder(by: readonly Ordering[]): boolean {
+    const terms = by.map(({ expr, order }) => {
+      const column = this.columnOf(expr);
       return (
         column &&
         `${column.name} ${order.descending ? 'DESC' : 'ASC'} NULLS ${order.nullsFirst ? 'FIRST' : 'LAST'}`
@@ -117,9 +133,7 @@ class Pusher {
     });
     if (terms.length > CONDITIONS_MAX || !terms.every((term) => term !== undefined)) return false;
     this.orderBy.push(...terms);
-    this.notes.push(
-      `SQLite sorts by ${by.map(({ index }) => formatExpr(select[index])).join(', ')}`,
-    );
+    this.notes.push(`SQLite sorts by ${by.map(({ expr }) => formatExpr(expr)).join(', ')}`);
     return true;
   }
 }

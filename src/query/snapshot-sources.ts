@@ -1,11 +1,11 @@
 /** Where a snapshot's rows come from. Each source yields after every batch that it has emitted. */
-import type { Deployment } from '../catalog/deployment.js';
+import type { Outlet } from '../catalog/deployment.js';
 import { BATCH_ROWS } from '../limits.js';
 import { NO_TIMESTAMP } from '../log/batch.js';
 import { RecordCursor } from '../log/cursor.js';
 import type { Log } from '../log/log.js';
 import { readRange } from '../log/read-range.js';
-import { Change, type Emit, NO_TIME, type Reject } from '../operators/operator.js';
+import { Change, type Emit, NO_TIME, type Reject, rejectOf } from '../operators/operator.js';
 import type { SourceRead } from '../plan/stages.js';
 import { REJECTS_TOPIC } from '../plan/topics.js';
 import { checkRejectVersions } from '../task/rejects.js';
@@ -24,7 +24,7 @@ export interface RowConsumer {
 export async function* readTopic(
   log: Log,
   read: SourceRead,
-  writer: Deployment | undefined,
+  writer: Outlet | undefined,
   { emit, reject }: RowConsumer,
   signal?: AbortSignal,
 ): AsyncGenerator<void, void> {
@@ -32,7 +32,7 @@ export async function* readTopic(
   if (!(await log.topic(topic))) return;
   const source = { ...read, latencyMs: Infinity, maxFutureMs: Infinity };
   const bounds = await log.bounds(topic);
-  const starts = await startOffsets(log, source, writer?.sinkStart);
+  const starts = await startOffsets(log, source, writer?.start);
   for (const [partition, { end }] of bounds.entries()) {
     const rows = new SourceRows(
       source,
@@ -71,9 +71,10 @@ export async function* readView(
   for (const [stored, stamp] of view.table.select(query, view.cutoff(Date.now()))) {
     const row = columns.map((index) => stored[index]);
     const time = plausibleTime(timeOf?.(row) ?? (stamp === NO_TIMESTAMP ? NO_TIME : stamp));
-    if (usesTime && time === NO_TIME)
-      reject({ reason: 'untimed', error: 'the row has no time', partition: -1, offset: -1 });
-    else changes.push(new Change(row, 1, time));
+    const change = new Change(row, 1, time);
+    if (time === NO_TIME) change.watermark = Infinity;
+    if (usesTime && time === NO_TIME) reject(rejectOf(change, 'untimed', 'the row has no time'));
+    else changes.push(change);
     if (changes.length < BATCH_ROWS) continue;
     emit(changes);
     changes = [];

@@ -3,19 +3,23 @@ import { setImmediate } from 'node:timers/promises';
 import type { Catalog } from '../catalog/catalog.js';
 import { buildPipeline } from '../codegen/pipeline.js';
 import { WeirError } from '../errors.js';
+import { FunctionHost } from '../functions/user/host.js';
 import { CACHE_BYTES } from '../limits.js';
 import type { Log } from '../log/log.js';
 import { Change, NO_TIME, type Reject } from '../operators/operator.js';
-import { type SnapshotSteps, stepsOfSnapshot } from '../plan/cut.js';
+import type { Pipeline } from '../operators/pipeline.js';
+import { type Cut, cutIntoStages } from '../plan/cut/cut.js';
+import type { Read } from '../plan/cut/reads.js';
 import { explainSnapshot } from '../plan/explain.js';
-import { type Plan, scanOf } from '../plan/logical.js';
-import type { Relation } from '../plan/relation.js';
+import { scansOf } from '../plan/logical.js';
+import type { SnapshotPlan } from '../plan/snapshot.js';
 import { StateFile } from '../state/state-file.js';
 import { Store } from '../state/store.js';
 import type { Row } from '../values/value.js';
 import { pushDown, type PushedDown } from './push-down.js';
 import { readTopic, readView, type RowConsumer } from './snapshot-sources.js';
 import { View } from './view.js';
+import type { ViewQuery } from './view-table.js';
 
 export interface QueryContext {
   readonly log: Log;
@@ -25,52 +29,57 @@ export interface QueryContext {
   notice(message: string): void;
 }
 
+const ALL_ROWS: ViewQuery = { conditions: [], parameters: [], orderBy: [] };
+
 export class Snapshot {
-  private readonly relation?: Relation;
   private readonly pushed?: PushedDown;
-  private readonly physical: SnapshotSteps;
+  private readonly cut: Cut;
   private skipped = 0;
   private firstSkipped?: Reject;
 
   constructor(
-    plan: Plan,
+    private readonly planned: SnapshotPlan,
     private readonly context: QueryContext,
   ) {
-    this.relation = scanOf(plan)?.relation;
-    if (this.relation?.kind === 'view') this.pushed = pushDown(plan, this.relation);
-    this.physical = stepsOfSnapshot(this.pushed?.plan ?? plan);
+    const { plan, columns } = planned;
+    const scans = scansOf([plan]);
+    if (scans.length === 1 && scans[0].relation.kind === 'view')
+      this.pushed = pushDown(plan, scans[0]);
+    this.cut = cutIntoStages([{ plan: this.pushed?.plan ?? plan, columns }], planned.context);
   }
 
   explain(): string[] {
-    return explainSnapshot(this.physical, this.pushed?.notes ?? []);
+    return explainSnapshot(this.cut.stages[0], this.pushed?.notes ?? []);
   }
 
   /** Reads on only as the caller takes rows, and holds in memory no more than the cache. */
   async *rows(signal?: AbortSignal): AsyncGenerator<Row[]> {
+    const { functions: known, calledFunctions } = this.planned.context;
     const store = new Store(new StateFile(''), () => CACHE_BYTES);
     try {
       const ready: Row[] = [];
-      const output = {
-        apply: (changes: Change[]): void => void ready.push(...changes.map(({ row }) => row)),
-      };
-      const context = {
+      const functions = new FunctionHost(known.subset(calledFunctions), 'a query');
+      const pipeline = buildPipeline(this.cut.stages[0], {
         tables: store,
         sourcePartitions: Infinity,
+        functions,
+        now: Date.now,
         reject: this.reject,
         purged: () => {},
-      };
-      const pipeline = buildPipeline(this.physical.steps, context, output);
-      const source = this.read({ emit: pipeline.apply, reject: this.reject }, signal);
+        output: () => ({ apply: (changes) => void ready.push(...changes.map(({ row }) => row)) }),
+      });
+      await functions.opened();
+      const work = this.work(pipeline, signal);
       try {
         for (let done = false; !done && !pipeline.satisfied;) {
           signal?.throwIfAborted();
-          if ((await source.next()).done) done = pipeline.advance(Infinity);
+          done = (await work.next()).done === true;
           store.spill();
           if (ready.length > 0) yield ready.splice(0);
           await setImmediate();
         }
       } finally {
-        await source.return(undefined);
+        await work.return();
       }
       this.reportSkipped();
     } finally {
@@ -78,24 +87,44 @@ export class Snapshot {
     }
   }
 
-  private async *read(consumer: RowConsumer, signal?: AbortSignal): AsyncGenerator<void, void> {
-    const { relation, pushed } = this;
-    const { log, catalog, viewFolder } = this.context;
-    const { source, columns } = this.physical;
-    if (!relation || !source) return consumer.emit([new Change([], 1, NO_TIME)]);
+  /** Yields after each bounded step. Tables that are looked up come first, so that no row has to wait for them. */
+  private async *work(pipeline: Pipeline, signal?: AbortSignal): AsyncGenerator<void, void> {
+    const { reads } = this.cut;
+    const watermarks = pipeline.inlets.map(() => NO_TIME);
+    const isLookedUp = (inlet: number): number =>
+      Number(reads.at(inlet)?.source.role !== undefined);
+    for (const inlet of [...watermarks.keys()].sort((a, b) => isLookedUp(b) - isLookedUp(a))) {
+      const read = reads.at(inlet);
+      const emit = pipeline.inlets[inlet];
+      if (!read) emit([new Change([], 1, NO_TIME)]);
+      // eslint-disable-next-line @typescript-eslint/no-unused-vars
+      for await (const _ of read ? this.read(read, { emit, reject: this.reject }, signal) : []) {
+        do yield;
+        while (!pipeline.advance(watermarks));
+      }
+      watermarks[inlet] = Infinity;
+      while (!pipeline.advance(watermarks)) yield;
+    }
+  }
 
-    const writer =
-      relation.processor === undefined ? undefined : catalog.deployment(relation.processor);
+  private async *read(
+    { source, columns, scans: [{ relation }] }: Read,
+    consumer: RowConsumer,
+    signal?: AbortSignal,
+  ): AsyncGenerator<void, void> {
+    const { log, catalog, viewFolder } = this.context;
+    const writer = catalog.outletOf(relation);
     if (relation.processor !== undefined && !writer) {
       return this.context.notice(
         `${relation.name} is not deployed yet, so it has no rows. \`weir run\` deploys it.`,
       );
     }
-    if (!pushed || !writer) return yield* readTopic(log, source, writer, consumer, signal);
+    if (relation.kind !== 'view' || !writer)
+      return yield* readTopic(log, source, writer, consumer, signal);
     const view = new View(log, viewFolder, writer);
     let failure: unknown;
     try {
-      yield* readView(view, pushed.query, source, columns, consumer, signal);
+      yield* readView(view, this.pushed?.query ?? ALL_ROWS, source, columns, consumer, signal);
     } catch (error) {
       throw (failure = error);
     } finally {
@@ -110,11 +139,15 @@ export class Snapshot {
   /** A record that cannot be read is skipped, as a processor would. An error in the query ends it. */
   private readonly reject = (reject: Reject): void => {
     if (reject.reason === 'error') {
-      throw new WeirError(
-        `The query failed: ${reject.error}${reject.row === '{}' ? '' : `, for ${String(reject.row).slice(0, 200)}`}${placeOf(reject)}.`,
-      );
+      const row =
+        reject.row === undefined || reject.row === '{}' ? '' : `, for ${reject.row.slice(0, 200)}`;
+      throw new WeirError(`The query failed: ${reject.error}${row}${this.placeOf(reject)}.`);
     }
-    if (reject.reason === 'unreadable' && this.physical.source?.onUnreadable === 'IGNORE') return;
+    if (
+      reject.reason === 'unreadable' &&
+      this.cut.reads[reject.source].source.onUnreadable === 'IGNORE'
+    )
+      return;
     this.skipped++;
     this.firstSkipped ??= reject;
   };
@@ -124,11 +157,13 @@ export class Snapshot {
     if (!first) return;
     const count = this.skipped === 1 ? '1 record' : `${this.skipped} records`;
     this.context.notice(
-      `Skipped ${count}. The first was ${first.reason}${placeOf(first)}: ${first.error}.`,
+      `Skipped ${count}. The first was ${first.reason}${this.placeOf(first)}: ${first.error}.`,
     );
   }
-}
 
-function placeOf({ partition, offset }: Reject): string {
-  return offset < 0 ? '' : ` (partition ${partition}, offset ${offset})`;
+  private placeOf({ source, partition, offset }: Reject): string {
+    if (offset < 0) return '';
+    const { reads } = this.cut;
+    return ` (${reads.length > 1 ? `${reads[source].source.relation}, ` : ''}partition ${partition}, offset ${offset})`;
+  }
 }

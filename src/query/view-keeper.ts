@@ -1,9 +1,10 @@
 /** Keeps every view current beside a supervisor, so that a query has little to catch up on. */
 import { pause } from '../backoff.js';
 import type { Catalog } from '../catalog/catalog.js';
-import type { Deployment } from '../catalog/deployment.js';
+import { type Outlet, outletsOf, type TaskAddress, viewFileName } from '../catalog/deployment.js';
 import { messageOf } from '../errors.js';
 import type { Log } from '../log/log.js';
+import { sourceStagesOf } from '../plan/topology.js';
 import { isBusy } from '../sqlite.js';
 import type { Logger } from '../telemetry/logger.js';
 import { View } from './view.js';
@@ -17,8 +18,8 @@ export interface KeeperContext {
   readonly catalog: Catalog;
   readonly folder: string;
   readonly logger: Logger;
-  /** How far a processor is known to have read a partition of its source. */
-  readPosition(reader: Deployment, partition: number): number | undefined;
+  /** How far a task is known to have read its partition. */
+  readPosition(reader: TaskAddress): number | undefined;
   onPurged(processor: string, rows: number): void;
 }
 
@@ -38,15 +39,18 @@ export class ViewKeeper {
   /** A view that cannot be kept is logged, and tried again in the next round. */
   async round(signal: AbortSignal): Promise<void> {
     const { catalog, logger } = this.context;
-    for (const deployment of catalog.deployments.filter(({ plan }) => plan.sink.kind === 'view')) {
-      const { name, incarnation } = deployment;
+    for (const outlet of catalog.deployments
+      .flatMap(outletsOf)
+      .filter(({ sink }) => sink.kind === 'view')) {
+      const { name } = outlet.deployment;
+      const file = viewFileName(outlet);
       try {
-        await this.keep(deployment, signal);
+        await this.keep(outlet, signal);
       } catch (error) {
         if (signal.aborted) return;
         if (isBusy(error)) continue;
-        this.views.get(incarnation)?.close(error);
-        this.views.delete(incarnation);
+        this.views.get(file)?.close(error);
+        this.views.delete(file);
         const fault = messageOf(error);
         if (fault !== this.lastFaults.get(name))
           logger.error({ processor: name }, `could not update the view: ${fault}`);
@@ -55,32 +59,36 @@ export class ViewKeeper {
     }
   }
 
-  private async keep(deployment: Deployment, signal: AbortSignal): Promise<void> {
+  private async keep(outlet: Outlet, signal: AbortSignal): Promise<void> {
     const { log, folder } = this.context;
-    let view = this.views.get(deployment.incarnation);
+    let view = this.views.get(viewFileName(outlet));
     if (!view) {
-      view = new View(log, folder, deployment);
+      view = new View(log, folder, outlet);
       view.table.setPatience(PATIENCE_MS);
-      this.views.set(deployment.incarnation, view);
+      this.views.set(viewFileName(outlet), view);
     }
     await view.catchUp(signal);
     const purged = await view.purge(Date.now(), signal);
-    if (deployment.plan.sink.retention) this.context.onPurged(deployment.name, purged);
-    if (deployment.plan.sink.retention?.clock === 'event') await this.trim(view);
+    if (outlet.sink.retention) this.context.onPurged(outlet.deployment.name, purged);
+    if (outlet.sink.retention?.clock === 'event') await this.trim(view);
   }
 
   /** The log's own retention goes by the wall clock. Nothing is taken from under a running processor. */
   private async trim(view: View): Promise<void> {
     const { log, catalog } = this.context;
-    const { topic } = view.deployment.plan.sink;
+    const { topic } = view.outlet.sink;
     const cutoff = view.cutoff(Date.now());
     if (cutoff === -Infinity) return;
-    const readers = catalog.active.filter(({ plan }) => plan.source.topic === topic);
+    const readers = catalog.active.flatMap(({ name: processor, plan }) =>
+      sourceStagesOf(plan)
+        .filter(({ source }) => source.topic === topic)
+        .map(({ stage }) => ({ processor, stage })),
+    );
     for (const [partition, { start }] of (await log.bounds(topic)).entries()) {
       const offset = Math.min(
         await log.offsetAt({ topic, partition }, cutoff),
         view.position(partition),
-        ...readers.map((reader) => this.context.readPosition(reader, partition) ?? 0),
+        ...readers.map((reader) => this.context.readPosition({ ...reader, partition }) ?? 0),
       );
       if (offset > start) await log.trim({ topic, partition, offset });
     }

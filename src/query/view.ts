@@ -1,7 +1,7 @@
 /** Keeps a view's table in step with its topic and its retention. */
 import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
-import { type Deployment, viewFileName } from '../catalog/deployment.js';
+import { type Outlet, viewFileName } from '../catalog/deployment.js';
 import { ValueError } from '../errors.js';
 import { RecordDecoder } from '../formats/records.js';
 import { STEP_ENTRIES } from '../limits.js';
@@ -28,10 +28,10 @@ export class View {
   constructor(
     private readonly log: Log,
     folder: string,
-    readonly deployment: Deployment,
+    readonly outlet: Outlet,
   ) {
-    const { sink } = deployment.plan;
-    this.file = path.join(folder, viewFileName(deployment));
+    const { sink } = outlet;
+    this.file = path.join(folder, viewFileName(outlet));
     this.decoder = new RecordDecoder(sink);
     try {
       this.table = new ViewTable(this.file, sink);
@@ -44,14 +44,14 @@ export class View {
 
   /** Rows older than this have expired. With the event clock it is as of the last `catchUp`. */
   cutoff(now: number): number {
-    const { retention } = this.deployment.plan.sink;
+    const { retention } = this.outlet.sink;
     if (!retention) return -Infinity;
     return (retention.clock === 'wall' ? now : this.watermark) - retention.millis;
   }
 
   /** Applies all that was committed before the call. */
   async catchUp(signal?: AbortSignal): Promise<void> {
-    const { topic, retention } = this.deployment.plan.sink;
+    const { topic, retention } = this.outlet.sink;
     if (retention?.clock === 'event') await this.followWatermark();
     const bounds = await this.log.bounds(topic);
     // Retention may have taken a record that replaced or deleted a row which the table still has.
@@ -82,13 +82,13 @@ export class View {
 
   position(partition: number): number {
     return (this.table.note(positionNote(partition))?.[0] ??
-      this.deployment.sinkStart?.[partition] ??
+      this.outlet.start?.[partition] ??
       0) as number;
   }
 
   private async followWatermark(): Promise<void> {
     const saved = this.table.note(PROGRESS_NOTE);
-    const follower = new ProgressFollower(this.log, this.deployment, saved && [saved]);
+    const follower = new ProgressFollower(this.log, this.outlet, saved && [saved]);
     let moved = false;
     while (await follower.follow(() => true)) moved = true;
     if (moved) this.table.change(() => this.table.setNote(PROGRESS_NOTE, follower.save()));

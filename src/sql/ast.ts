@@ -34,7 +34,37 @@ export interface Call {
   readonly args: readonly Expression[];
   readonly star?: boolean;
   readonly distinct?: boolean;
+  readonly nulls?: 'IGNORE' | 'RESPECT';
+  /** The order in which an aggregate takes its values. */
+  readonly order?: readonly SortItem[];
   readonly filter?: Expression;
+  readonly over?: OverWindow | Name;
+  readonly span: Span;
+}
+
+export interface SortItem {
+  readonly expression: Expression;
+  readonly descending: boolean;
+  readonly nullsFirst?: boolean;
+}
+
+export interface OverWindow {
+  readonly partitionBy: readonly Expression[];
+  readonly orderBy: readonly SortItem[];
+  readonly frame?: Frame;
+  readonly span: Span;
+}
+
+export interface Frame {
+  readonly unit: 'ROWS' | 'RANGE';
+  readonly start: FrameBound;
+  readonly end?: FrameBound;
+}
+
+export interface FrameBound {
+  readonly side: 'PRECEDING' | 'CURRENT' | 'FOLLOWING';
+  /** Without it, PRECEDING and FOLLOWING are unbounded. */
+  readonly distance?: Expression;
   readonly span: Span;
 }
 
@@ -96,27 +126,116 @@ export interface WindowArgument {
   readonly span: Span;
 }
 
+export type PlainSource = { readonly span: Span } & (
+  | { readonly kind: 'relation'; readonly name: Name }
+  | { readonly kind: 'subquery'; readonly query: Query }
+);
+
 export interface WindowCall {
+  readonly kind: 'window';
   readonly name: string;
+  readonly input: PlainSource;
   readonly args: readonly WindowArgument[];
   readonly span: Span;
 }
 
+export interface Unnest {
+  readonly kind: 'unnest';
+  readonly of: Expression;
+  readonly ordinality: boolean;
+  readonly span: Span;
+}
+
+export interface NamedExpression {
+  readonly name: Name;
+  readonly expression: Expression;
+}
+
+export interface PatternTerm {
+  readonly variable: Name;
+  readonly min: number;
+  readonly max?: number;
+  readonly reluctant: boolean;
+}
+
+export type SkipTarget =
+  | { readonly to: 'end' | 'next'; readonly variable?: undefined }
+  | { readonly to: 'first' | 'last'; readonly variable: Name };
+
+export interface MatchRecognize {
+  readonly partitionBy: readonly Expression[];
+  readonly orderBy: readonly SortItem[];
+  readonly measures: readonly NamedExpression[];
+  readonly skip?: SkipTarget;
+  readonly pattern: readonly PatternTerm[];
+  readonly within?: Duration;
+  readonly definitions: readonly NamedExpression[];
+  readonly span: Span;
+}
+
 export interface Source {
-  readonly relation: Name;
-  readonly window?: WindowCall;
+  readonly body: PlainSource | WindowCall | Unnest;
+  /** FOR SYSTEM_TIME AS OF. */
+  readonly asOf?: Expression;
+  readonly match?: MatchRecognize;
   readonly alias?: Name;
+  readonly columnNames?: readonly Name[];
   readonly properties: readonly Property[];
+}
+
+export type JoinType = 'inner' | 'left' | 'right' | 'full';
+
+/** A comma or CROSS JOIN is an inner join with no condition. */
+export interface Join {
+  readonly type: JoinType;
+  readonly source: Source;
+  readonly within?: { readonly before: Duration; readonly after: Duration; readonly span: Span };
+  readonly on?: Expression;
+  readonly using?: readonly Name[];
+  readonly span: Span;
+}
+
+export interface From {
+  readonly first: Source;
+  readonly joins: readonly Join[];
 }
 
 export type SelectItem =
   | { readonly kind: 'star'; readonly of?: Expression; readonly span: Span }
   | { readonly kind: 'expression'; readonly expression: Expression; readonly alias?: Name };
 
-export interface SortItem {
-  readonly expression: Expression;
-  readonly descending: boolean;
-  readonly nullsFirst?: boolean;
+export interface NamedWindow {
+  readonly name: Name;
+  readonly window: OverWindow;
+}
+
+export interface Select {
+  readonly kind: 'select';
+  readonly distinct: boolean;
+  readonly items: readonly SelectItem[];
+  readonly from?: From;
+  readonly where?: Expression;
+  /** GROUPING SETS, ROLLUP and CUBE are calls, and so is a list in brackets, named `()`. */
+  readonly groupBy: readonly Expression[];
+  readonly having?: Expression;
+  readonly windows: readonly NamedWindow[];
+  readonly qualify?: Expression;
+  readonly span: Span;
+}
+
+export interface Union {
+  readonly kind: 'union';
+  readonly distinct: boolean;
+  readonly inputs: readonly QueryBody[];
+  readonly span: Span;
+}
+
+export type QueryBody = Select | Union | Query;
+
+export interface CommonTable {
+  readonly name: Name;
+  readonly columnNames?: readonly Name[];
+  readonly query: Query;
 }
 
 export interface Limit {
@@ -125,16 +244,13 @@ export interface Limit {
   readonly span: Span;
 }
 
-export interface Select {
-  readonly kind: 'select';
-  readonly distinct: boolean;
-  readonly items: readonly SelectItem[];
-  readonly from?: Source;
-  readonly where?: Expression;
-  readonly groupBy: readonly Expression[];
-  readonly having?: Expression;
+export interface Query {
+  readonly kind: 'query';
+  readonly tables: readonly CommonTable[];
+  readonly body: QueryBody;
   readonly partitionBy: readonly Expression[];
   readonly orderBy: readonly SortItem[];
+  readonly emit?: { readonly changes: boolean; readonly span: Span };
   readonly limit?: Limit;
   readonly span: Span;
 }
@@ -169,20 +285,81 @@ export interface Declare extends CreateHead {
   readonly keys: readonly PrimaryKey[];
 }
 
-/** CREATE ... AS SELECT: a relation, and the processor that writes it. */
+/** CREATE ... AS SELECT: a relation, and the query that writes it. */
 export interface Derive extends CreateHead {
   readonly kind: 'derive';
-  readonly query: Select;
+  /** It has no topic, and serves only its application. */
+  readonly virtual: boolean;
+  readonly query: Query;
+  readonly queryProperties: readonly Property[];
 }
+
+export interface Insert {
+  readonly kind: 'insert';
+  readonly name: Name;
+  readonly columnNames?: readonly Name[];
+  readonly properties: readonly Property[];
+  readonly query: Query;
+  readonly queryProperties: readonly Property[];
+  readonly span: Span;
+}
+
+export interface Application {
+  readonly kind: 'application';
+  readonly name: Name;
+  readonly statements: readonly (Declare | Derive | Insert)[];
+  readonly queryProperties: readonly Property[];
+  readonly span: Span;
+}
+
+/** A statement that is run by a processor of its own. */
+export type Processor = Derive | Insert | Application;
+
+export interface CreateSource {
+  readonly kind: 'create source';
+  readonly name: Name;
+  readonly properties: readonly Property[];
+  readonly span: Span;
+}
+
+export interface CreateFunction {
+  readonly kind: 'create function';
+  readonly name: Name;
+  readonly parameters: readonly { readonly name: Name; readonly type: TypeName }[];
+  readonly returns: TypeName;
+  readonly notNull: boolean;
+  readonly language: Name;
+  readonly properties: readonly Property[];
+  readonly span: Span;
+}
+
+interface DropHead {
+  readonly name: Name;
+  readonly ifExists: boolean;
+}
+
+export type FunctionStatement =
+  | CreateSource
+  | CreateFunction
+  | ({ readonly span: Span } & (
+      | { readonly kind: 'list functions' | 'list sources' }
+      | ({ readonly kind: 'drop source' } & DropHead)
+      | ({ readonly kind: 'drop function'; readonly types?: readonly TypeName[] } & DropHead)
+      | { readonly kind: 'copy source'; readonly name: Name; readonly file: string }
+    ));
 
 export interface Explain {
   readonly kind: 'explain';
-  readonly statement: Declare | Derive | Select;
+  readonly statement: Declare | Processor | Query;
   readonly span: Span;
 }
 
 /** Its span covers the whole statement, without the semicolon. */
-export type Statement = Declare | Derive | Select | Explain;
+export type Statement = Declare | Processor | Query | FunctionStatement | Explain;
+
+export function expressionsOfWindow({ partitionBy, orderBy }: OverWindow): Expression[] {
+  return [...partitionBy, ...orderBy.map(({ expression }) => expression)];
+}
 
 export function childrenOf(expression: Expression): readonly Expression[] {
   switch (expression.kind) {
@@ -190,8 +367,15 @@ export function childrenOf(expression: Expression): readonly Expression[] {
     case 'interval':
     case 'column':
       return [];
-    case 'call':
-      return expression.filter ? [...expression.args, expression.filter] : expression.args;
+    case 'call': {
+      const { args, order = [], filter, over } = expression;
+      return [
+        ...args,
+        ...order.map((item) => item.expression),
+        ...(filter ? [filter] : []),
+        ...(over && 'orderBy' in over ? expressionsOfWindow(over) : []),
+      ];
+    }
     case 'field':
       return [expression.of];
     case 'subscript':

@@ -62,6 +62,26 @@ export class SqlErrors extends WeirError {
   }
 }
 
+/** Collects mistakes, each once, while the work goes on. */
+export class Mistakes {
+  private readonly errors = new Set<SqlError>();
+
+  /** The result, or nothing if the work met a mistake. */
+  attempt<T>(work: () => T): T[] {
+    try {
+      return [work()];
+    } catch (error) {
+      if (!(error instanceof SqlError)) throw error;
+      this.errors.add(error);
+      return [];
+    }
+  }
+
+  throwAll(): void {
+    if (this.errors.size > 0) throw new SqlErrors([...this.errors]);
+  }
+}
+
 /** A hint that offers the nearest known name, or lists them if none is near. */
 export function suggest(wanted: string, known: readonly string[], plural: string): string {
   const nearest = nearestName(wanted, known);

@@ -29,7 +29,7 @@ const lexer = moo.compile({
   string: { match: /'[^']*(?:''[^']*)*'/u, lineBreaks: true },
   quoted: [{ match: /"[^"\n]*(?:""[^"\n]*)*"/u }, { match: /`[^`\n]*(?:``[^`\n]*)*`/u }],
   variable: /\$\{[^}\n]*\}/u,
-  symbol: /->|:=|<>|!=|<=|>=|\|\||[-+*/%=<>(),.;[\]]/u,
+  symbol: /->|:=|<>|!=|<=|>=|\|\||[-+*/%=<>(),.;[\]?{}|]/u,
   other: moo.error,
 });
 

@@ -11,72 +11,28 @@ export function name(token: Token): ast.Name {
   return { text: token.value, quoted: token.type === 'quoted', span: token.span };
 }
 
+/** `virtual.public.` is how DeltaStream names the relations of an application, and says nothing more. */
 export function qualified(schema: ast.Name, local: ast.Name): ast.Name {
   const span = { ...schema.span, end: local.span.end };
-  return { text: `${schema.text}.${local.text}`, quoted: false, span };
+  const isVirtual = schema.text.toLowerCase() === 'virtual.public';
+  return { text: isVirtual ? local.text : `${schema.text}.${local.text}`, quoted: false, span };
+}
+
+const CLAUSE_WORDS = new Set(
+  `CROSS EXCEPT FULL INNER INTERSECT LEFT MATCH_RECOGNIZE NATURAL OUTER OVER QUALIFY QUERY RIGHT USING
+   WITHIN`.split(/\s+/),
+);
+
+export function startsClause({ text, quoted }: ast.Name): boolean {
+  return !quoted && CLAUSE_WORDS.has(text.toUpperCase());
+}
+
+export function duration(count: Token, unit: Token): ast.Duration {
+  return { count: count.value, unit: name(unit), span: { ...count.span, end: unit.span.end } };
 }
 
 export function negativeToken(minus: Token, number: Token): Token {
   return { ...number, value: `-${number.value}`, span: { ...minus.span, end: number.span.end } };
-}
-
-// Statements
-
-export function explain(word: Token, statement: ast.Explain['statement']): ast.Explain {
-  return { kind: 'explain', statement, span: word.span };
-}
-
-export function declare(
-  word: Token,
-  relationKind: ast.RelationKind,
-  relation: ast.Name,
-  elements: (ast.ColumnDefinition | ast.PrimaryKey)[],
-  properties: Maybe<ast.Property[]>,
-): ast.Declare {
-  return {
-    kind: 'declare',
-    relationKind,
-    name: relation,
-    columns: elements.filter((element) => element.kind === 'column'),
-    keys: elements.filter((element) => element.kind === 'key'),
-    properties: properties ?? [],
-    span: word.span,
-  };
-}
-
-export function derive(
-  word: Token,
-  relationKind: ast.RelationKind,
-  relation: ast.Name,
-  properties: Maybe<ast.Property[]>,
-  query: ast.Select,
-): ast.Derive {
-  const span = word.span;
-  return {
-    kind: 'derive',
-    relationKind,
-    name: relation,
-    properties: properties ?? [],
-    query,
-    span,
-  };
-}
-
-export function columnDefinition(
-  columnName: ast.Name,
-  type: ast.TypeName,
-  notNull: boolean,
-  isKey: boolean,
-): ast.ColumnDefinition {
-  return { kind: 'column', name: columnName, type, notNull, isKey };
-}
-
-export function primaryKey(word: Token, columns: ast.Name[]): ast.PrimaryKey {
-  return { kind: 'key', columns, span: word.span };
-}
-
-export function property(key: Token, value: Token): ast.Property {
-  return { key: key.value, value: value.value, span: key.span, valueSpan: value.span };
 }
 
 // Types
@@ -103,83 +59,6 @@ export function structType(
   fields: { name: ast.Name; type: ast.TypeName }[],
 ): ast.TypeName {
   return { kind: 'struct', fields, span: word.span };
-}
-
-// Queries
-
-type SelectParts = [
-  word: Token,
-  distinct: Token | null,
-  items: ast.SelectItem[],
-  from: ast.Source | null,
-  where: ast.Expression | null,
-  groupBy: ast.Expression[] | null,
-  having: ast.Expression | null,
-  partitionBy: ast.Expression[] | null,
-  orderBy: ast.SortItem[] | null,
-  limit: ast.Limit | null,
-];
-
-export function select(parts: unknown[]): ast.Select {
-  const [word, distinct, items, from, where, groupBy, having, partitionBy, orderBy, rowLimit] =
-    parts as SelectParts;
-  return {
-    kind: 'select',
-    distinct: distinct !== null,
-    items,
-    from: from ?? undefined,
-    where: where ?? undefined,
-    groupBy: groupBy ?? [],
-    having: having ?? undefined,
-    partitionBy: partitionBy ?? [],
-    orderBy: orderBy ?? [],
-    limit: rowLimit ?? undefined,
-    span: word.span,
-  };
-}
-
-export function star(token: Token, of?: ast.Expression): ast.SelectItem {
-  return { kind: 'star', of, span: token.span };
-}
-
-export function selectExpression(
-  expression: ast.Expression,
-  alias: Maybe<ast.Name>,
-): ast.SelectItem {
-  return { kind: 'expression', expression, alias: alias ?? undefined };
-}
-
-export function source(
-  read: Pick<ast.Source, 'relation' | 'window'>,
-  alias: Maybe<ast.Name>,
-  properties: Maybe<ast.Property[]>,
-): ast.Source {
-  return { ...read, alias: alias ?? undefined, properties: properties ?? [] };
-}
-
-export function window(word: Token, args: ast.WindowArgument[]): ast.WindowCall {
-  return { name: word.text, args, span: word.span };
-}
-
-export function windowArgument(word: Token, value: ast.Duration | string): ast.WindowArgument {
-  return { name: word.text, value, span: word.span };
-}
-
-export function duration(count: Token, unit: Token): ast.Duration {
-  return { count: count.value, unit: name(unit), span: { ...count.span, end: unit.span.end } };
-}
-
-export function sortItem(
-  expression: ast.Expression,
-  direction: Maybe<Token>,
-  nulls: Maybe<Token>,
-): ast.SortItem {
-  const nullsFirst = nulls ? nulls.text === 'FIRST' : undefined;
-  return { expression, descending: direction?.text === 'DESC', nullsFirst };
-}
-
-export function limit(word: Token, count: Token, skip: Maybe<Token>): ast.Limit {
-  return { count: Number(count.value), skip: Number(skip?.value ?? 0), span: word.span };
 }
 
 // Expressions
@@ -216,14 +95,24 @@ export function call(word: Token, callName: string, args: Maybe<ast.Expression>[
   return { kind: 'call', name: callName, args: given, span: word.span };
 }
 
-export type Arguments = Pick<ast.Call, 'args' | 'star' | 'distinct'>;
+export type Arguments = Pick<ast.Call, 'args' | 'star' | 'distinct' | 'nulls' | 'order'>;
 
 export function functionCall(
   word: Token,
   list: Arguments,
+  withinGroup: Maybe<ast.SortItem[]>,
   filter: Maybe<ast.Expression>,
+  over: Maybe<ast.Call['over']>,
 ): ast.Call {
-  return { kind: 'call', name: word.text, ...list, filter: filter ?? undefined, span: word.span };
+  return {
+    kind: 'call',
+    name: word.text,
+    ...list,
+    order: withinGroup ? [...(list.order ?? []), ...withinGroup] : list.order,
+    filter: filter ?? undefined,
+    over: over ?? undefined,
+    span: word.span,
+  };
 }
 
 export function infix(parts: unknown[]): ast.Expression {

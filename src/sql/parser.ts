@@ -2,13 +2,16 @@
 import assert from 'node:assert';
 import nearley from 'nearley';
 import { NESTING_MAX, STATEMENT_TOKENS_MAX } from '../limits.js';
-import type { Statement } from './ast.js';
+import type { Statement, TypeName } from './ast.js';
 import { SqlError, type SqlText } from './diagnostics.js';
 import rules from './grammar.generated.js';
 import { type Token, tokenize } from './lexer.js';
 import { syntaxError } from './syntax-error.js';
 
-const grammar = nearley.Grammar.fromCompiled(rules);
+const GRAMMARS = {
+  statement: nearley.Grammar.fromCompiled(rules),
+  type: nearley.Grammar.fromCompiled({ ...rules, ParserStart: 'type' }),
+};
 
 /** What nearley keeps about the tokens that could come next. Its types leave this out. */
 interface ParserTable {
@@ -24,32 +27,52 @@ export function parse(source: SqlText): Statement[] {
   return splitStatements(tokenize(source)).map(parseStatement);
 }
 
+/** An application is one statement, with the semicolons inside it. */
 export function splitStatements(tokens: readonly Token[]): Token[][] {
   const statements: Token[][] = [[]];
   for (const token of tokens) {
-    if (token.text === ';') statements.push([]);
-    else statements[statements.length - 1].push(token);
+    const current = statements[statements.length - 1];
+    if (token.text === ';' && !isOpenApplication(current)) statements.push([]);
+    else current.push(token);
   }
   return statements.filter((statement) => statement.length > 0);
 }
 
+export function isOpenApplication(tokens: readonly Token[]): boolean {
+  if (tokens.at(0)?.text !== 'BEGIN') return false;
+  const last = tokens.findLastIndex(({ text }) => text === ';') + 1;
+  return tokens.at(last)?.text !== 'END';
+}
+
+/** A type on its own, as a property or a user's function gives it. */
+export function parseType(source: SqlText): TypeName {
+  const tokens = tokenize(source);
+  if (tokens.length === 0) throw new SqlError({ source, start: 0, end: 0 }, 'a type is missing');
+  return parseAs('type', tokens) as TypeName;
+}
+
 export function parseStatement(tokens: readonly Token[]): Statement {
+  const statement = parseAs('statement', tokens) as Statement;
+  return { ...statement, span: { ...tokens[0].span, end: tokens[tokens.length - 1].span.end } };
+}
+
+function parseAs(rule: keyof typeof GRAMMARS, tokens: readonly Token[]): unknown {
   checkSize(tokens);
   let next = 0;
   const lexer = { reset: () => {}, next: () => tokens[next++], save: () => ({}) };
-  const parser = new nearley.Parser(grammar, { lexer: lexer as unknown as nearley.Lexer });
+  const parser = new nearley.Parser(GRAMMARS[rule], { lexer: lexer as unknown as nearley.Lexer });
   // nearley's own report walks every open rule, which is slow and means nothing to a user.
   Object.assign(parser, { reportError: () => 'no parse' });
 
-  let results: Statement[] = [];
+  let results: unknown[] = [];
   try {
-    results = parser.feed('').results as Statement[];
+    results = parser.feed('').results;
   } catch (error) {
     if (!(error instanceof Error && 'token' in error)) throw error;
   }
   if (results.length === 0) throw syntaxError(tokens, parser.current, expectedBy(parser));
   assert.equal(results.length, 1, 'the grammar is ambiguous for this statement');
-  return { ...results[0], span: { ...tokens[0].span, end: tokens[tokens.length - 1].span.end } };
+  return results[0];
 }
 
 function checkSize(tokens: readonly Token[]): void {

@@ -3,20 +3,56 @@ import { nearestName } from '../values/names.js';
 import { SqlError } from './diagnostics.js';
 import type { Token } from './lexer.js';
 
-/** SQL that Weir does not run yet, as it looks in the tokens that end where the parse stopped. */
-const NOT_YET: readonly (readonly [pattern: RegExp, feature: string])[] = [
-  [/\bJOIN$|\S+ \S+ (?:LEFT|RIGHT|FULL|INNER|CROSS|OUTER)$/, 'JOIN'],
-  [/\bUNION$/, 'UNION'],
-  [/\) OVER \S+$/, 'OVER'],
-  [/\bMATCH_RECOGNIZE \($/, 'MATCH_RECOGNIZE'],
-  [/\bEMIT(?: CHANGES)?$/, 'EMIT CHANGES'],
-  [/\bQUERY(?: WITH)?$/, 'QUERY WITH'],
-  [/\bGROUPING SETS$/, 'GROUPING SETS'],
-  [/\( SELECT$|\bFROM \($/, 'A subquery'],
-  [/(?:^|\bAS )WITH$/, 'A WITH clause before SELECT'],
-  [/\bIF NOT$/, 'IF NOT EXISTS'],
-  [/^(?:INSERT|DROP|ALTER|DELETE|LIST|SHOW|DESCRIBE|SET|USE|BEGIN|TERMINATE|RESTART)$/, '$&'],
-  [/^CREATE (?:OR|INDEX|FUNCTION|FUNCTION_SOURCE|STORE|DATABASE|SCHEMA|VIRTUAL)$/, '$&'],
+type Refusal = readonly [pattern: RegExp, reason: string, hint?: string];
+
+/** SQL that Weir does not run, as it looks in the tokens that end where the parse stopped. */
+const REFUSALS: readonly Refusal[] = [
+  [
+    /\( SELECT$/,
+    'a subquery can stand only in FROM',
+    'Join to it. For IN and EXISTS, JOIN (SELECT DISTINCT key ...); for their NOT, a LEFT JOIN with WHERE key IS NULL.',
+  ],
+  [
+    /\b(?:INTERSECT|EXCEPT)(?: \S+)?$/,
+    'INTERSECT and EXCEPT are not supported',
+    'Use a JOIN, or a LEFT JOIN with WHERE key IS NULL.',
+  ],
+  [/\bNATURAL \S+$/, 'NATURAL JOIN is not supported', 'Name the columns: JOIN ... USING (key).'],
+  [
+    /\bLATERAL (?:TABLE )?\(/,
+    'LATERAL is not supported',
+    'For a row per element, write CROSS JOIN UNNEST(array) AS t(element).',
+  ],
+  [
+    /\bWINDOW (?:TUMBLING|HOPPING|SESSION) \($/,
+    'a window stands in FROM',
+    'Write FROM TUMBLE(source, SIZE 1 MINUTE), HOP(...) or SESSION(...), and GROUP BY window_start, window_end.',
+  ],
+  [
+    /\bGRACE$/,
+    'GRACE PERIOD is a property of the source',
+    "Write WITH ('source.allow.latency.millis' = ...) after it.",
+  ],
+  [
+    /\bTABLE \S+ PARTITION$/,
+    'a window takes no PARTITION BY',
+    'Sessions are per key of GROUP BY, so name the columns there.',
+  ],
+  [
+    /\bAS \S+ ALL$/,
+    'ALL ROWS PER MATCH is not supported',
+    'Use ONE ROW PER MATCH, with FIRST, LAST or ARRAY_AGG in MEASURES.',
+  ],
+  [
+    /\bVALUES(?: \()?$/,
+    'VALUES is not supported yet',
+    'Add rows with `weir load` or `weir publish`.',
+  ],
+  [/\bIF NOT$/, 'IF NOT EXISTS is not supported yet'],
+  [/^(?:ALTER|DELETE|SHOW|DESCRIBE|SET|USE|TERMINATE|RESTART)$/, '$& is not supported yet'],
+  [/; USE$/, 'USE is not supported yet'],
+  [/^(?:DROP|LIST) (?!FUNC)\w+$/, '$& is not supported yet'],
+  [/^CREATE (?:OR|INDEX|STORE|DATABASE|SCHEMA)$/, '$& is not supported yet'],
 ];
 
 const TOKEN_TYPES: Partial<Record<string, string>> = {
@@ -25,7 +61,8 @@ const TOKEN_TYPES: Partial<Record<string, string>> = {
   '%number': 'a number',
 };
 
-const OPERATOR = /^(?:[-+*/%=<>.[]|->|<>|!=|<=|>=|\|\||AND|OR|NOT|IS|IN|LIKE|BETWEEN|FILTER)$/;
+const OPERATOR =
+  /^(?:[-+*/%=<>.[]|->|<>|!=|<=|>=|\|\||AND|OR|NOT|IS|IN|LIKE|BETWEEN|FILTER|OVER|WITHIN)$/;
 
 /** `at` is the first token that fits no rule, or the token count if the statement ends too soon. */
 export function syntaxError(
@@ -41,12 +78,10 @@ export function syntaxError(
   }
 
   const token = tokens[at];
-  const recent = tokens.slice(Math.max(0, at - 2), at + 1).map(({ text }) => text);
-  for (const [pattern, feature] of NOT_YET) {
+  const recent = tokens.slice(Math.max(0, at - 4), at + 1).map(({ text }) => text);
+  for (const [pattern, reason, hint] of REFUSALS) {
     const match = pattern.exec(recent.join(' '));
-    if (match) {
-      return new SqlError(token.span, `${feature.replace('$&', match[0])} is not supported yet`);
-    }
+    if (match) return new SqlError(token.span, reason.replace('$&', match[0]), hint);
   }
   const shown = token.span.source.text.slice(token.span.start, token.span.end).slice(0, 40);
   const advice = adviceFor(tokens, at, expected);
@@ -62,6 +97,11 @@ function adviceFor(
   const previous = at > 0 ? tokens[at - 1] : undefined;
   if (token.text === 'CREATE' || previous?.text === 'CREATE') {
     if (at > 1) return 'Is the ; missing after the statement before?';
+  }
+  const inPattern =
+    expected.has('{') || (previous?.text === '(' && tokens[at - 2]?.text === 'PATTERN');
+  if (token.text === '|' || (token.text === '(' && inPattern)) {
+    return 'A pattern is a sequence of variables, without groups or alternatives. For A | B, define one variable with OR.';
   }
   if (previous?.text === ',' && ['FROM', ')'].includes(token.text)) return 'Remove the last comma.';
   if (token.type === 'reserved' && expected.has('%quoted') && !expected.has('AS')) {

@@ -33,6 +33,8 @@ export function keyAfter(key: Key): Key {
   return `${key}\0`;
 }
 
+export const NO_VALUE_CODEC: Codec<true> = { write: (out) => out.byte(0), read: () => true };
+
 /** Reads a range page by page. Entries behind the last one read may be changed meanwhile. */
 export function* entriesOf<V>(
   table: StateTable<V>,

@@ -1,32 +1,45 @@
 /** Compares a project with what is deployed. It reads nothing and writes nothing. */
-import { isDeepStrictEqual } from 'node:util';
 import type { Catalog } from '../catalog/catalog.js';
-import type { Deployment } from '../catalog/deployment.js';
+import { type Deployment, outletsOf } from '../catalog/deployment.js';
 import { WeirError } from '../errors.js';
-import { type PlannedProcessor, planProcessor } from '../plan/derive.js';
+import type { PlannedProcessor } from '../plan/processor.js';
+import { withName } from '../plan/processor-names.js';
 import type { Project } from '../plan/project.js';
-import { relationsOf } from '../plan/relation.js';
-import type { ProcessorPlan } from '../plan/stages.js';
-import { SqlError, suggest } from '../sql/diagnostics.js';
-import { parse } from '../sql/parser.js';
+import type { Relation } from '../plan/relation.js';
+import { type ProcessorPlan, sourcesOf } from '../plan/stages.js';
+import { sourceStagesOf } from '../plan/topology.js';
+import { suggest } from '../sql/diagnostics.js';
 import { foldName } from '../values/names.js';
+import { differenceFrom } from './difference.js';
 
 export type ProcessorChange =
   | { readonly kind: 'create'; readonly planned: PlannedProcessor }
   | { readonly kind: 'keep'; readonly planned: PlannedProcessor; readonly deployed: Deployment }
-  | { readonly kind: 'rebuild'; readonly planned: PlannedProcessor; readonly deployed: Deployment }
+  /** `retired` has its own old version, and any others whose relations it takes over. */
+  | {
+      readonly kind: 'rebuild';
+      readonly planned: PlannedProcessor;
+      readonly retired: readonly Deployment[];
+    }
   | { readonly kind: 'stop'; readonly deployed: Deployment };
 
-/** Equal as stored: `undefined` and a missing field are the same. */
-export function sameData(left: unknown, right: unknown): boolean {
-  const stored = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
-  return isDeepStrictEqual(stored(left), stored(right));
+/** Whether a new sink takes an old one's rows out of their topic. A stream keeps them, and so does whatever INSERT INTO wrote. */
+export function replacesRows(old: Relation, sink: Relation): boolean {
+  return (
+    old.processor !== undefined &&
+    old.topic === sink.topic &&
+    (old.kind !== 'stream' || sink.kind !== 'stream')
+  );
 }
 
-/** Whether a rebuild takes the old rows out of the relation. A stream keeps them, and appends again. */
-export function replacesRows(deployed: Deployment, { sink }: ProcessorPlan): boolean {
-  const old = deployed.plan.sink;
-  return old.topic === sink.topic && (old.kind !== 'stream' || sink.kind !== 'stream');
+function takesOver({ sinks }: ProcessorPlan, { plan }: Deployment): boolean {
+  const isSameRelation = (old: Relation, sink: Relation): boolean =>
+    old.processor !== undefined &&
+    sink.processor !== undefined &&
+    foldName(old.name) === foldName(sink.name);
+  return plan.sinks.some((old) =>
+    sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
+  );
 }
 
 /** Writers come before their readers. Throws if a change needs a rebuild that was not asked for. */
@@ -35,7 +48,8 @@ export function planChanges(
   catalog: Catalog,
   rebuild: readonly string[],
 ): ProcessorChange[] {
-  const names = project.processors.map(({ plan }) => plan.name);
+  const processors = withDeployedNames(project.processors, catalog);
+  const names = processors.map(({ plan }) => plan.name);
   const consented = new Set(rebuild.map(foldName));
   const defined = new Set(names.map(foldName));
   for (const name of rebuild) {
@@ -49,59 +63,79 @@ export function planChanges(
 
   const changes: ProcessorChange[] = [];
   const refused = new Map<string, string>();
-  for (const planned of project.processors) {
+  for (const planned of processors) {
     const { name } = planned.plan;
-    const isPredecessor = (other: Deployment): boolean =>
-      !defined.has(foldName(other.name)) && replacesRows(other, planned.plan);
-    const deployed = catalog.deployment(name) ?? catalog.deployments.find(isPredecessor);
-    if (!deployed) {
+    const deployed = catalog.deployment(name);
+    const predecessors = catalog.deployments.filter(
+      (other) => !defined.has(foldName(other.name)) && takesOver(planned.plan, other),
+    );
+    const retired = deployed ? [deployed, ...predecessors] : predecessors;
+    if (retired.length === 0) {
       changes.push({ kind: 'create', planned });
       continue;
     }
-    const asked = consented.has(foldName(name)) || deployed.state === 'retired';
+    const asked =
+      consented.has(foldName(name)) || retired.every(({ state }) => state === 'retired');
     const reason = asked
       ? undefined
-      : (differenceFrom(deployed, planned.plan) ?? replacedInput(deployed, changes));
+      : deployed && predecessors.length === 0
+        ? (differenceFrom(deployed, planned) ?? replacedInput(deployed, changes))
+        : `its topic holds the rows of ${predecessors[0].name}`;
     if (reason) refused.set(name, reason);
-    changes.push({ kind: asked || reason ? 'rebuild' : 'keep', planned, deployed });
+    changes.push(
+      deployed && !asked && !reason
+        ? { kind: 'keep', planned, deployed }
+        : { kind: 'rebuild', planned, retired },
+    );
   }
   if (refused.size > 0) throw refusal(refused);
-  const handled = new Set(changes.map((change) => 'deployed' in change && change.deployed));
+  const handled = new Set(
+    changes.flatMap((change) =>
+      'retired' in change ? change.retired : 'deployed' in change ? change.deployed : [],
+    ),
+  );
   const removed = catalog.active.filter((deployed) => !handled.has(deployed));
   return [...changes, ...removed.map((deployed) => ({ kind: 'stop', deployed }) as const)];
 }
 
-/** The deployed statement is planned again, so that a better planner is not taken for a change. */
-function differenceFrom(deployed: Deployment, plan: ProcessorPlan): string | undefined {
-  if (foldName(deployed.name) !== foldName(plan.name))
-    return `its topic holds the rows of ${deployed.name}`;
-  let old = deployed.plan;
-  try {
-    const [statement] = parse({ path: deployed.name, text: deployed.sql });
-    if (statement.kind === 'derive')
-      old = planProcessor(statement, relationsOf([deployed.source])).plan;
-  } catch (error) {
-    if (!(error instanceof SqlError)) throw error;
+/**
+ * An INSERT INTO with no name keeps the one that it was deployed under, whatever others come and go. It is
+ * known by its plan, or if that has changed, by its sink and its sources.
+ */
+function withDeployedNames(
+  processors: readonly PlannedProcessor[],
+  catalog: Catalog,
+): PlannedProcessor[] {
+  const names = new Map(
+    processors.filter(({ anonymous }) => !anonymous).map((each) => [each, each.plan.name]),
+  );
+  const isFree = (name: string): boolean =>
+    ![...names.values()].some((taken) => foldName(taken) === foldName(name));
+  const ends = (plan: ProcessorPlan): string =>
+    [plan.sinks[0], ...sourcesOf(plan)].map(({ topic }) => topic).join();
+  const likenesses: ((deployed: Deployment, planned: PlannedProcessor) => boolean)[] = [
+    (deployed, planned) => differenceFrom(deployed, planned) === undefined,
+    ({ state }) => state !== 'stopped',
+  ];
+  for (const isAlike of likenesses) {
+    for (const planned of processors.filter((each) => !names.has(each))) {
+      const deployed = catalog.deployments.find(
+        (each) =>
+          each.anonymous &&
+          isFree(each.name) &&
+          ends(each.plan) === ends(planned.plan) &&
+          isAlike(each, planned),
+      );
+      if (deployed) names.set(planned, deployed.name);
+    }
   }
-  if (!sameData(old.stages, plan.stages)) return 'its query has changed';
-  // What to do with an unreadable record has no bearing on state, and is how a stuck processor goes on.
-  const read = ({ source }: ProcessorPlan): unknown => ({
-    ...source,
-    relation: '',
-    onUnreadable: '',
+  return processors.map((planned) => {
+    let name = names.get(planned) ?? planned.plan.name;
+    for (let count = 2; !names.has(planned) && (!isFree(name) || catalog.deployment(name)); count++)
+      name = `${planned.plan.name}_${count}`;
+    names.set(planned, name);
+    return withName(planned, name);
   });
-  if (!sameData(read(old), read(plan)))
-    return `the way it reads ${plan.source.relation} has changed`;
-  const written = ({ sink }: ProcessorPlan): unknown => ({
-    ...sink,
-    name: '',
-    processor: '',
-    written: '',
-    replicas: '',
-  });
-  return sameData(written(old), written(plan))
-    ? undefined
-    : 'its columns or properties have changed';
 }
 
 /** A reader of a changing relation sees the old rows deleted. Any other would count both old and new. */
@@ -109,22 +143,35 @@ function replacedInput(
   reader: Deployment,
   earlier: readonly ProcessorChange[],
 ): string | undefined {
-  const { topic, schema } = reader.plan.source;
-  if (schema.key) return undefined;
-  const replaced = earlier.find((change) => {
-    if (
-      change.kind === 'create' ||
-      change.kind === 'stop' ||
-      change.planned.plan.sink.topic !== topic
-    )
-      return false;
-    if (reader.source.processor === undefined) return false;
-    if (change.kind === 'rebuild') return replacesRows(change.deployed, change.planned.plan);
-    return change.deployed.sinkStart?.some(
-      (start, partition) => start > (reader.startOffsets.at(partition) ?? 0),
-    );
-  });
-  return replaced && `it has read rows of ${reader.source.name} that a rebuild replaces`;
+  const replaced = sourceStagesOf(reader.plan).find(
+    ({ stage, source: { topic, schema, relation } }) => {
+      if (
+        schema.changing ||
+        reader.relations.find(({ name }) => name === relation)?.processor === undefined
+      )
+        return false;
+      return earlier.some((change) => {
+        if (change.kind === 'rebuild') {
+          const old = change.retired
+            .flatMap(({ plan }) => plan.sinks)
+            .filter((sink) => sink.topic === topic);
+          return old.some((each) =>
+            change.planned.plan.sinks.some((sink) => replacesRows(each, sink)),
+          );
+        }
+        const outlets =
+          change.kind === 'keep'
+            ? outletsOf(change.deployed).filter(({ sink }) => sink.topic === topic)
+            : [];
+        return outlets.some(({ start = [] }) =>
+          start.some(
+            (offset, partition) => offset > (reader.startOffsets[stage].at(partition) ?? 0),
+          ),
+        );
+      });
+    },
+  );
+  return replaced && `it has read rows of ${replaced.source.relation} that a rebuild replaces`;
 }
 
 function refusal(reasons: ReadonlyMap<string, string>): WeirError {

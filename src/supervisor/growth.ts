@@ -8,6 +8,7 @@ import {
   writerId,
 } from '../catalog/deployment.js';
 import type { Log } from '../log/log.js';
+import { sourceStagesOf } from '../plan/topology.js';
 import type { Logger } from '../telemetry/logger.js';
 
 /** None of their earlier owners can commit again, and their next ones read the catalog afresh. */
@@ -25,28 +26,37 @@ export async function followSources(
   logger: Logger,
 ): Promise<void> {
   for (const deployment of writer.catalog.active) {
-    const { name, plan, tasks } = deployment;
-    const count = Math.max(tasks[0], await partitionsOf(log, deployment));
-    if (count === tasks[0] && !deployment.growing) continue;
+    const { name, plan } = deployment;
+    const tasks = [...deployment.tasks];
+    for (const { stage, source } of sourceStagesOf(plan)) {
+      tasks[stage] = Math.max(
+        tasks[stage],
+        await partitionsOf(log, deployment, stage, source.topic),
+      );
+      if (tasks[stage] === deployment.tasks[stage]) continue;
+      await log.growTopic(changelogTopic(deployment, stage), tasks[stage]);
+      logger.info(
+        { processor: name, topic: source.topic, partitions: tasks[stage] },
+        'the source has gained partitions',
+      );
+    }
+    if (tasks.join() === deployment.tasks.join() && !deployment.growing) continue;
 
-    await log.growTopic(changelogTopic(deployment, 0), count);
-    const grown = { ...deployment, tasks: tasks.with(0, count) };
+    const grown = { ...deployment, tasks };
     await writer.commit([{ kind: 'processor', name, value: { ...grown, growing: true } }]);
-    const readers = writer.catalog.active.filter(
-      (reader) => reader.plan.source.topic === plan.sink.topic,
-    );
-    await fence(log, [deployment, ...readers].flatMap(tasksOf));
+    await fence(log, [deployment, ...writer.catalog.dependantsOf(deployment)].flatMap(tasksOf));
     await writer.commit([{ kind: 'processor', name, value: { ...grown, growing: undefined } }]);
-    logger.info(
-      { processor: name, topic: plan.source.topic, partitions: count },
-      'the source has gained partitions',
-    );
   }
 }
 
 /** Zero if the source cannot be read or is another topic now, which its tasks report. */
-async function partitionsOf(log: Log, { plan, tasks, sourceTopicId }: Deployment): Promise<number> {
-  const bounds = await log.bounds(plan.source.topic).catch(() => []);
-  if (bounds.length <= tasks[0]) return bounds.length;
-  return (await log.topic(plan.source.topic))?.id === sourceTopicId ? bounds.length : 0;
+async function partitionsOf(
+  log: Log,
+  { tasks, topicIds }: Deployment,
+  stage: number,
+  topic: string,
+): Promise<number> {
+  const bounds = await log.bounds(topic).catch(() => []);
+  if (bounds.length <= tasks[stage]) return bounds.length;
+  return (await log.topic(topic))?.id === topicIds[topic] ? bounds.length : 0;
 }

@@ -9,9 +9,9 @@ import { type Backlogs, Scaler } from '../scheduler/scaler.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import type { TaskSpec } from '../task/spec.js';
 import type { Logger } from '../telemetry/logger.js';
-import type { Metrics, TaskStatus } from '../telemetry/metrics.js';
+import type { Metrics } from '../telemetry/metrics.js';
 import type { Counts, TaskReport } from '../telemetry/reports.js';
-import { sameData } from './changes.js';
+import { sameData } from './difference.js';
 import { fence, followSources } from './growth.js';
 import { LagMeter } from './lag.js';
 import { TaskBoard } from './task-board.js';
@@ -85,7 +85,7 @@ export class Supervisor {
     try {
       await this.placeAll();
       this.placed = true;
-      this.scale(await this.measureBacklogs());
+      this.scale(await this.lag.backlogsOf(this.board.tasks));
       this.checkEnd();
       void repeat(SURVEY_INTERVAL_MS, stopping, () => this.survey(stopping));
       await aborted(stopping);
@@ -121,7 +121,7 @@ export class Supervisor {
     try {
       await writer.confirm();
       if (mode === 'continuous') await followSources(log, writer, logger);
-      const backlogs = await this.measureBacklogs();
+      const backlogs = await this.lag.backlogsOf(this.board.tasks);
       if (stopping.aborted) return;
       if (mode === 'continuous') await this.placeAll();
       this.scale(backlogs);
@@ -141,33 +141,13 @@ export class Supervisor {
   private async fenceWritersOfLostSinks(): Promise<void> {
     const { log, writer } = this.options;
     for (const deployment of writer.catalog.active) {
-      const { name, plan, sinkTopicId } = deployment;
-      if (this.sinkLost.has(name) || (await log.topic(plan.sink.topic))?.id === sinkTopicId)
-        continue;
+      const { name, plan, topicIds } = deployment;
+      if (this.sinkLost.has(name)) continue;
+      const found = await Promise.all(plan.sinks.map(({ topic }) => log.topic(topic)));
+      if (plan.sinks.every(({ topic }, index) => found[index]?.id === topicIds[topic])) continue;
       await fence(log, tasksOf(deployment));
       this.sinkLost.add(name);
     }
-  }
-
-  private async measureBacklogs(): Promise<Backlogs> {
-    const lagOf = async (tasks: readonly TaskStatus[]): Promise<number> => {
-      const working = tasks.filter(({ state }) => state === 'running');
-      return sum(
-        (await Promise.all(working.map((task) => this.lag.of(task)))).map((lag) => lag ?? 0),
-      );
-    };
-    const first = this.board.tasks.filter(({ stage }) => stage === 0);
-    const later = this.board.tasks.filter(({ stage }) => stage > 0);
-    return {
-      sources: {
-        lag: await lagOf(first),
-        processed: sum(first.map(({ counts }) => counts.recordsIn)),
-      },
-      shuffles: {
-        lag: await lagOf(later),
-        processed: sum(later.map(({ progress }) => progress?.position ?? 0)),
-      },
-    };
   }
 
   private scale(backlogs: Backlogs): void {
@@ -212,10 +192,10 @@ export class Supervisor {
     if (this.failures.has(name)) return;
     this.failures.set(name, reason);
     const { writer, scheduler } = this.options;
-    const { sink } = (writer.catalog.deployment(name) as Deployment).plan;
-    for (const reader of writer.catalog.active) {
-      if (reader.plan.source.topic === sink.topic)
-        this.giveUp(reader.name, `It reads ${name}, which failed.`);
+    for (const reader of writer.catalog.dependantsOf(
+      writer.catalog.deployment(name) as Deployment,
+    )) {
+      this.giveUp(reader.name, `It reads ${name}, which failed.`);
     }
     const remaining = new Set(this.remainingTasks().map(taskId));
     scheduler.place(this.specs.filter((spec) => remaining.has(taskId(spec))));

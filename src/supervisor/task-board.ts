@@ -78,6 +78,7 @@ export class TaskBoard {
     }
     if (!progress) return entry;
 
+    for (const reading of progress.functionMetrics) this.metrics.functions.add(report, reading);
     // A task's first report comes before its first commit, and so holds what earlier runs did.
     const before = entry.progress ?? progress;
     // After a handover, the last word of the old worker may come after the first of the new.

@@ -1,19 +1,29 @@
 import { randomUUID } from 'node:crypto';
 import type { Catalog } from '../catalog/catalog.js';
 import { type Deployment, tasksOf } from '../catalog/deployment.js';
-import type { Log } from '../log/log.js';
+import type { FunctionSet } from '../functions/user/definition.js';
+import { oncePer } from '../generate.js';
+import type { Bounds, Log } from '../log/log.js';
+import { sourcesOf } from '../plan/stages.js';
 import { shortHash } from '../plan/topics.js';
+import { sourceStagesOf } from '../plan/topology.js';
 import type { TaskSpec } from '../task/spec.js';
+import { changeableSettingsOf } from './difference.js';
 
 export type RunMode = 'continuous' | 'once' | 'final';
 
 /** What a task reads from the catalog when it starts, and can change without a rebuild. */
-function layoutOf({ tasks, plan }: Deployment, catalog: Catalog): string {
-  const writers = catalog
-    .writersOf(plan.source.topic)
-    .map((writer) => [writer.incarnation, writer.tasks]);
-  return shortHash(JSON.stringify([tasks, plan.source.onUnreadable, writers.sort()]));
+function layoutOf({ tasks, plan, functions }: Deployment, catalog: Catalog): string {
+  const sources = sourcesOf(plan).map((source) => {
+    const writers = catalog
+      .writersOf(source.topic)
+      .map(({ deployment }) => [deployment.incarnation, deployment.tasks]);
+    return [changeableSettingsOf(source), writers.sort()];
+  });
+  return shortHash(JSON.stringify([tasks, sources, hashOf(functions)]));
 }
+
+const hashOf = oncePer((functions: FunctionSet) => shortHash(JSON.stringify(functions)));
 
 /** The tasks of every active processor. A bounded run fixes the ends of their inputs now. */
 export async function planTasks(log: Log, catalog: Catalog, mode: RunMode): Promise<TaskSpec[]> {
@@ -21,15 +31,18 @@ export async function planTasks(log: Log, catalog: Catalog, mode: RunMode): Prom
   const specs: TaskSpec[] = [];
   for (const deployment of catalog.active) {
     const { incarnation, plan } = deployment;
-    const bounds = mode === 'continuous' ? undefined : await log.bounds(plan.source.topic);
+    const bounds = new Map<number, Bounds[]>();
+    for (const { stage, source } of mode === 'continuous' ? [] : sourceStagesOf(plan)) {
+      bounds.set(stage, await log.bounds(source.topic));
+    }
     const layout = layoutOf(deployment, catalog);
     for (const task of tasksOf(deployment)) {
-      const end = task.stage === 0 ? (bounds?.at(task.partition)?.end ?? 0) : 0;
+      const end = bounds.get(task.stage)?.at(task.partition)?.end ?? 0;
       specs.push({
         ...task,
         incarnation,
         layout,
-        run: bounds && { id, final: mode === 'final', end },
+        run: mode === 'continuous' ? undefined : { id, final: mode === 'final', end },
       });
     }
   }

@@ -9,10 +9,11 @@ import { Outbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
 import type { Project } from '../plan/project.js';
 import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
+import { sourcesOf } from '../plan/stages.js';
 import { REJECTS_TOPIC } from '../plan/topics.js';
 import type { Logger } from '../telemetry/logger.js';
 
-/** Creates what is missing. A sink gets as many partitions as its source, unless it says otherwise. */
+/** Creates what is missing. A sink gets as many partitions as its first source, unless it says otherwise. */
 export async function prepareTopics(
   log: Log,
   catalog: Catalog,
@@ -21,6 +22,8 @@ export async function prepareTopics(
 ): Promise<Map<string, Topic>> {
   await log.ensureTopic({ name: REJECTS_TOPIC, partitions: 1, compact: false, internal: true });
   const topics = new Map<string, Topic>();
+  const isWritten = ({ name }: Relation): boolean =>
+    project.processors.some(({ plan }) => plan.sinks.some((sink) => sink.name === name));
   const prepare = async (name: string, defaultPartitions = 1): Promise<Topic> => {
     const known = topics.get(name);
     if (known) return known;
@@ -33,12 +36,14 @@ export async function prepareTopics(
       ...cleanupFor(relations),
     });
     checkLayout(topic, relations, deployed, logger);
-    await adjustCleanup(log, topic, relations, deployed, logger);
+    await adjustCleanup(log, topic, relations, deployed, isWritten, logger);
     topics.set(name, topic);
     return topic;
   };
-  for (const { plan } of project.processors)
-    await prepare(plan.sink.topic, (await prepare(plan.source.topic)).partitions);
+  for (const { plan } of project.processors) {
+    const { partitions } = await prepare(sourcesOf(plan)[0].topic);
+    for (const { topic } of plan.sinks) await prepare(topic, partitions);
+  }
   for (const { topic } of project.relations) await prepare(topic);
   return topics;
 }
@@ -50,7 +55,7 @@ function checkLayout(
   deployed: readonly Relation[],
   logger: Logger,
 ): void {
-  for (const { name, partitions = topic.partitions, replicas, processor } of relations) {
+  for (const { name, partitions = topic.partitions, replicas, processor, written } of relations) {
     const grown =
       partitions < topic.partitions && deployed.some((old) => old.partitions === partitions);
     if (partitions !== topic.partitions && !grown) {
@@ -65,7 +70,7 @@ function checkLayout(
         { topic: topic.name },
         `${name} asks for ${String(replicas)} replicas, but its topic has ${copies}`,
       );
-    if (topic.restamps && processor !== undefined) {
+    if (topic.restamps && (processor !== undefined || written?.watermarked)) {
       throw new WeirError(
         `${name} keeps its event time in its records' timestamps, which the topic ${topic.name} would replace.`,
         "Set the topic's message.timestamp.type to CreateTime, or let Weir create it.",
@@ -80,6 +85,7 @@ async function adjustCleanup(
   topic: Topic,
   relations: readonly Relation[],
   deployed: readonly Relation[],
+  isWritten: (relation: Relation) => boolean,
   logger: Logger,
 ): Promise<void> {
   const [wanted, before] = [relations, deployed].map(cleanupFor);
@@ -88,7 +94,7 @@ async function adjustCleanup(
   const retentionMs =
     wanted.retentionMs === before.retentionMs ? topic.retentionMs : wanted.retentionMs;
   const appender = relations.find(
-    (relation) => relation.processor !== undefined && !cleanupFor([relation]).compact,
+    (relation) => isWritten(relation) && !cleanupFor([relation]).compact,
   );
   if (compact && appender) {
     throw new WeirError(

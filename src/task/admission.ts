@@ -1,7 +1,8 @@
 /** What must hold before a task starts. */
 import type { Catalog } from '../catalog/catalog.js';
-import { changelogTopic, type Deployment, shuffleTopic } from '../catalog/deployment.js';
+import { changelogTopic, type Deployment, inputTopic } from '../catalog/deployment.js';
 import type { Log } from '../log/log.js';
+import { sourcesOf } from '../plan/stages.js';
 import { PermanentError, type TaskSpec, topicReplaced } from './spec.js';
 
 export async function deploymentOf(catalog: Catalog, spec: TaskSpec): Promise<Deployment> {
@@ -13,18 +14,13 @@ export async function deploymentOf(catalog: Catalog, spec: TaskSpec): Promise<De
 }
 
 export async function checkTopics(log: Log, deployment: Deployment, stage: number): Promise<void> {
-  const { name, plan, sourceTopicId, sinkTopicId, internalTopicIds } = deployment;
-  const internal = [
-    changelogTopic(deployment, stage),
-    ...(stage > 0 ? [shuffleTopic(deployment, stage)] : []),
+  const { name, plan, topicIds } = deployment;
+  const outside = [...sourcesOf(plan), ...plan.sinks].map(({ topic }) => topic);
+  const topics = [
+    ...new Set([...outside, changelogTopic(deployment, stage), inputTopic(deployment, stage)]),
   ];
-  const expected = [
-    [plan.source.topic, sourceTopicId],
-    [plan.sink.topic, sinkTopicId],
-    ...internal.map((topic) => [topic, internalTopicIds[topic]]),
-  ];
-  const found = await Promise.all(expected.map(([topic]) => log.topic(topic)));
-  for (const [index, [topic, id]] of expected.entries()) {
-    if (found[index]?.id !== id) throw topicReplaced(topic, name);
+  const found = await Promise.all(topics.map((topic) => log.topic(topic)));
+  for (const [index, topic] of topics.entries()) {
+    if (found[index]?.id !== topicIds[topic]) throw topicReplaced(topic, name);
   }
 }

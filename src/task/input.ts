@@ -7,8 +7,10 @@ import type { Feed } from './feed.js';
 /** Where a task's rows and watermark come from. */
 export interface Input {
   readonly feed: Feed;
-  /** Holds for everything after what has been passed on. */
-  readonly watermark: number;
+  /** Per inlet of the pipeline. Each holds for everything after what has been passed on. */
+  readonly watermarks: readonly number[];
+  /** As in a `Mark`. */
+  readonly primed: boolean;
   /** There is nothing more in this bounded run. */
   readonly ended: boolean;
   /** It has more to read, or its writers have. */

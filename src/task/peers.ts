@@ -3,41 +3,69 @@ import { recordsOf } from '../log/cursor.js';
 import type { Log, Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
 import { NO_TIME } from '../operators/operator.js';
-import { type PeerStatus, readPeerStatus, writePeerStatus } from './progress.js';
+import { referenceStagesOf, stagesOnClockOf } from '../plan/topology.js';
+import {
+  idOf,
+  type PeerStatus,
+  readPeerStatus,
+  type TaskNumber,
+  tasksIn,
+  writePeerStatus,
+} from './progress.js';
 
-/** The other source tasks of a processor, as they last committed. */
+/** One not yet heard from may have unread data, so it counts as active. */
+const UNHEARD = {
+  offset: -1,
+  watermark: NO_TIME,
+  idle: false,
+  highest: NO_TIME,
+  lastRecordAt: NO_TIME,
+  reachedRun: null,
+};
+
+/** The other source tasks of a processor that matter to one of them, as they last committed. */
 export class Peers {
-  private readonly statuses = new Map<number, PeerStatus>();
+  readonly clockStages: readonly number[];
+  private readonly statuses = new Map<string, PeerStatus>();
   private readonly topic: string;
   private offset = 0;
 
   constructor(
     private readonly log: Log,
     deployment: Deployment,
-    self: number,
+    self: TaskNumber,
   ) {
+    const { plan } = deployment;
     this.topic = progressTopic(deployment);
-    for (let task = 0; task < deployment.tasks[0]; task++) {
-      // One not yet heard from may have unread data, so it counts as active.
-      const unheard = { task, watermark: NO_TIME, idle: false, horizon: NO_TIME, reachedRun: null };
-      if (task !== self) this.statuses.set(task, unheard);
+    this.clockStages = stagesOnClockOf(plan, self.stage);
+    for (const peer of tasksIn(deployment, [
+      ...this.clockStages,
+      ...referenceStagesOf(plan, self.stage),
+    ])) {
+      if (idOf(peer) !== idOf(self)) this.statuses.set(idOf(peer), { ...peer, ...UNHEARD });
     }
   }
 
-  get all(): PeerStatus[] {
-    return [...this.statuses.values()];
+  /** Those whose watermarks meet its own. */
+  get onClock(): PeerStatus[] {
+    return [...this.statuses.values()].filter(({ stage }) => this.clockStages.includes(stage));
+  }
+
+  /** Those that read the reference data which its rows are joined to. */
+  get references(): PeerStatus[] {
+    return [...this.statuses.values()].filter(({ stage }) => !this.clockStages.includes(stage));
   }
 
   /** Infinity if none is active. */
   get lowestActive(): number {
-    return Math.min(...this.all.filter(({ idle }) => !idle).map(({ watermark }) => watermark));
+    return Math.min(...this.onClock.filter(({ idle }) => !idle).map(({ watermark }) => watermark));
   }
 
-  get highest(): number {
-    return Math.max(...this.all.map(({ watermark }) => watermark));
+  highestOf(field: 'watermark' | 'highest' | 'lastRecordAt'): number {
+    return Math.max(...this.onClock.map((status) => status[field]));
   }
 
-  get position(): Position {
+  private get position(): Position {
     return { topic: this.topic, partition: PROGRESS.peers, offset: this.offset };
   }
 
@@ -46,11 +74,16 @@ export class Peers {
       const { batches, next, end } = await this.log.read(this.position);
       for (const record of recordsOf(batches, this.offset)) {
         const status = readPeerStatus(record, this.topic);
-        if (this.statuses.has(status.task)) this.statuses.set(status.task, status);
+        if (this.statuses.has(idOf(status))) this.statuses.set(idOf(status), status);
       }
       more = next > this.offset && next < end;
       this.offset = next;
     }
+  }
+
+  /** Where to wait for news. With no peers there is none, and its own statuses must not wake it. */
+  get news(): Position[] {
+    return this.statuses.size > 0 ? [this.position] : [];
   }
 
   publish(outbox: Outbox, status: PeerStatus, now: number): void {

@@ -1,4 +1,5 @@
 /** The records of a processor's progress topic. */
+import type { Deployment } from '../catalog/deployment.js';
 import { type Bytes, bytesOf } from '../log/batch.js';
 import type { RecordCursor } from '../log/cursor.js';
 import type { PartitionOutbox } from '../log/outbox.js';
@@ -7,28 +8,74 @@ import { ByteReader, ByteWriter } from '../values/bytes.js';
 import type { Row, Value } from '../values/value.js';
 import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
 
-/** What a task tells those who read its output, in the transaction that holds the rows before it. */
-export interface Mark {
+export interface TaskNumber {
+  readonly stage: number;
   readonly task: number;
+}
+
+/** What a task tells those who read its output, in the transaction that holds the rows before it. */
+export interface Mark extends TaskNumber {
   readonly watermark: number;
   /** The bounded run in which the task has nothing more to write. */
   readonly endedRun: string | null;
+  /** It has been through all the input that was there when it first started, and so have its writers. */
+  readonly primed: boolean;
 }
 
 export interface SinkMark extends Mark {
+  /** Which of its processor's sinks it is about. */
+  readonly sink: number;
   /** Per sink partition. The mark applies once that much has been read. */
   readonly offsets: readonly number[];
 }
 
 /** What a source task tells the other source tasks of its processor. */
-export interface PeerStatus {
-  readonly task: number;
+export interface PeerStatus extends TaskNumber {
+  readonly offset: number;
   readonly watermark: number;
   readonly idle: boolean;
-  /** The watermark that closes every window which the task has given a row. */
-  readonly horizon: number;
+  /** The highest event time that it has read, and when it last read anything. */
+  readonly highest: number;
+  readonly lastRecordAt: number;
   /** The bounded run whose input it has read to the end. */
   readonly reachedRun: string | null;
+}
+
+/** The order in which each is stored. */
+const MARK_FIELDS = ['stage', 'task', 'watermark', 'endedRun', 'primed'] as const;
+const SINK_MARK_FIELDS = [...MARK_FIELDS, 'sink', 'offsets'] as const;
+const PEER_FIELDS = [
+  'stage',
+  'task',
+  'offset',
+  'watermark',
+  'idle',
+  'highest',
+  'lastRecordAt',
+  'reachedRun',
+] as const;
+
+function fromRow<T>(fields: readonly (keyof T)[], row: readonly Value[]): T {
+  return Object.fromEntries(fields.map((field, place) => [field, row[place]])) as T;
+}
+
+export function markToRow(mark: Mark): Row {
+  return MARK_FIELDS.map((field) => mark[field]);
+}
+
+export function markFromRow(row: readonly Value[]): Mark {
+  return fromRow<Mark>(MARK_FIELDS, row);
+}
+
+export function idOf({ stage, task }: TaskNumber): string {
+  return `${stage}.${task}`;
+}
+
+/** All the tasks of these stages. */
+export function tasksIn({ tasks }: Deployment, stages: readonly number[]): TaskNumber[] {
+  return stages.flatMap((stage) =>
+    Array.from({ length: tasks[stage] }, (_, task) => ({ stage, task })),
+  );
 }
 
 /** Compaction leaves one mark per task for each stretch of this length. */
@@ -48,27 +95,18 @@ function decode({ bytes, valueStart, valueEnd }: RecordCursor, topic: string): R
 }
 
 export function writeSinkMark(outbox: PartitionOutbox, mark: SinkMark, now: number): void {
-  const key = bytesOf(`${mark.task}.${Math.floor(now / THINNED_TO_MS)}`);
-  outbox.add(now, key, encode([mark.task, mark.watermark, mark.endedRun, mark.offsets]));
+  const key = bytesOf(`${mark.sink}.${idOf(mark)}.${Math.floor(now / THINNED_TO_MS)}`);
+  outbox.add(now, key, encode(SINK_MARK_FIELDS.map((field) => mark[field])));
 }
 
 export function readSinkMark(record: RecordCursor, topic: string): SinkMark {
-  const [task, watermark, endedRun, offsets] = decode(record, topic) as [
-    number,
-    number,
-    string | null,
-    number[],
-  ];
-  return { task, watermark, endedRun, offsets };
+  return fromRow<SinkMark>(SINK_MARK_FIELDS, decode(record, topic));
 }
 
 export function writePeerStatus(outbox: PartitionOutbox, status: PeerStatus, now: number): void {
-  const { task, watermark, idle, horizon, reachedRun } = status;
-  outbox.add(now, bytesOf(String(task)), encode([task, watermark, idle, horizon, reachedRun]));
+  outbox.add(now, bytesOf(idOf(status)), encode(PEER_FIELDS.map((field) => status[field])));
 }
 
 export function readPeerStatus(record: RecordCursor, topic: string): PeerStatus {
-  type Stored = [number, number, boolean, number, string | null];
-  const [task, watermark, idle, horizon, reachedRun] = decode(record, topic) as Stored;
-  return { task, watermark, idle, horizon, reachedRun };
+  return fromRow<PeerStatus>(PEER_FIELDS, decode(record, topic));
 }

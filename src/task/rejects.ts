@@ -6,7 +6,8 @@ import { RECORD_BYTES_MAX, REJECT_LOG_INTERVAL_MS } from '../limits.js';
 import { type Bytes, bytesOf, type Header, nextOffsetOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Outbox } from '../log/outbox.js';
-import type { Reject } from '../operators/operator.js';
+import type { Origin, Reject } from '../operators/operator.js';
+import { type SourceRead, sourcesOf } from '../plan/stages.js';
 import { REJECTS } from '../plan/system-relations.js';
 import type { Counts, RejectReason } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
@@ -29,7 +30,9 @@ export function checkRejectVersions(batches: readonly Buffer[]): void {
 }
 
 export class Rejects {
-  private pending: Reject[] = [];
+  /** A record that takes two ways through a query is set aside once. */
+  private readonly pending = new Map<string, Reject>();
+  private readonly sources: readonly SourceRead[];
   private readonly encoder = new RecordEncoder(REJECTS);
   private readonly loggedAt = new Map<RejectReason, number>();
 
@@ -38,21 +41,28 @@ export class Rejects {
     private readonly deployment: Deployment,
     private readonly outbox: Outbox,
     private readonly counts: Counts,
-  ) {}
+  ) {
+    this.sources = sourcesOf(deployment.plan);
+  }
 
   readonly add = (reject: Reject): void => {
-    this.counts[reject.reason]++;
-    if (reject.reason === 'unreadable' && this.deployment.plan.source.onUnreadable === 'IGNORE')
-      return;
-    this.pending.push(reject);
+    const { reason, error, source, partition, offset } = reject;
+    const identity =
+      offset < 0
+        ? String(this.pending.size)
+        : `${source} ${partition} ${offset} ${reason === 'error' ? error : reason}`;
+    if (this.pending.has(identity)) return;
+    this.counts[reason]++;
+    if (reason === 'unreadable' && this.sources[source].onUnreadable === 'IGNORE') return;
+    this.pending.set(identity, reject);
     this.logSome(reject);
   };
 
-  private logSome({ reason, error, partition, offset }: Reject): void {
+  private logSome({ reason, error, source, partition, offset }: Reject): void {
     const now = this.environment.now();
     if (now - (this.loggedAt.get(reason) ?? -Infinity) < REJECT_LOG_INTERVAL_MS) return;
     this.loggedAt.set(reason, now);
-    const place = offset < 0 ? {} : { topic: this.deployment.plan.source.topic, partition, offset };
+    const place = offset < 0 ? {} : { topic: this.sources[source].topic, partition, offset };
     this.environment.logger.warn(
       { reason, ...place },
       `set a record aside in sys.rejects: ${error}`,
@@ -60,17 +70,26 @@ export class Rejects {
   }
 
   /** `atHand` has source batches that are still in memory. Other originals are read again. */
-  async write(atHand?: { partition: number; batches: readonly Buffer[] }): Promise<void> {
-    if (this.pending.length === 0) return;
-    const rejects = this.pending.sort((a, b) => a.partition - b.partition || a.offset - b.offset);
-    this.pending = [];
-    const { topic } = this.deployment.plan.source;
-    let originals = atHand && new Originals(atHand.partition, atHand.batches);
+  async write(atHand?: {
+    source: number;
+    partition: number;
+    batches: readonly Buffer[];
+  }): Promise<void> {
+    if (this.pending.size === 0) return;
+    const rejects = [...this.pending.values()].sort(
+      (a, b) => a.source - b.source || a.partition - b.partition || a.offset - b.offset,
+    );
+    this.pending.clear();
+    let originals = atHand && new Originals(atHand, atHand.batches);
     for (const reject of rejects) {
-      const { partition, offset } = reject;
+      const { source, partition, offset } = reject;
       if (offset >= 0 && !originals?.mayHave(reject)) {
-        const { batches } = await this.environment.log.read({ topic, partition, offset });
-        originals = new Originals(partition, batches);
+        const { batches } = await this.environment.log.read({
+          topic: this.sources[source].topic,
+          partition,
+          offset,
+        });
+        originals = new Originals(reject, batches);
       }
       const row = {
         key: null,
@@ -94,7 +113,7 @@ export class Rejects {
   }
 
   private rowOf(
-    { reason, error, partition, offset }: Reject,
+    { reason, error, source, partition, offset }: Reject,
     original: Original,
     share: number,
   ): Row {
@@ -102,7 +121,7 @@ export class Rejects {
     return [
       this.deployment.name,
       reason,
-      this.deployment.plan.source.topic,
+      this.sources[Math.max(0, source)].topic,
       offset < 0 ? null : partition,
       offset < 0 ? null : offset,
       error.slice(0, ERROR_LENGTH_MAX).toWellFormed(),
@@ -138,7 +157,7 @@ class Originals {
   private lastAsked: number;
 
   constructor(
-    private readonly partition: number,
+    private readonly place: Pick<Origin, 'source' | 'partition'>,
     batches: readonly Buffer[],
   ) {
     this.records = recordsOf(batches);
@@ -147,8 +166,9 @@ class Originals {
     this.end = batches.length > 0 ? nextOffsetOf(batches[batches.length - 1]) : 0;
   }
 
-  mayHave({ partition, offset }: Reject): boolean {
-    return partition === this.partition && offset >= this.lastAsked && offset < this.end;
+  mayHave({ source, partition, offset }: Origin): boolean {
+    const isHere = source === this.place.source && partition === this.place.partition;
+    return isHere && offset >= this.lastAsked && offset < this.end;
   }
 
   /** Undefined if retention or compaction has taken it. */

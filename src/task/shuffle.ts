@@ -1,31 +1,27 @@
 /**
- * Both ends of a shuffle. A record's value is the format version, the plan version, and then either
- * many rows or one mark.
+ * Both ends of a shuffle. A record's value is the format version, the plan version, the channel, and then
+ * either many rows or one mark.
  */
 import assert from 'node:assert';
 import { type Deployment, shuffleTopic } from '../catalog/deployment.js';
 import type { RecordCursor } from '../log/cursor.js';
 import type { Log, Position } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
-import { Change } from '../operators/operator.js';
+import { type Change, type Emit, LOADED, NO_TIME } from '../operators/operator.js';
+import { readHead, writeHead } from '../operators/parts/held.js';
 import type { Pipeline } from '../operators/pipeline.js';
-import {
-  readRow,
-  readRowAfter,
-  readValue,
-  writeRow,
-  writeRowAfter,
-  writeValue,
-} from '../values/binary.js';
+import { type StepOf, stepsOf } from '../plan/stages.js';
+import { stagesSending } from '../plan/topology.js';
+import { readRow, readRowAfter, writeRow, writeRowAfter } from '../values/binary.js';
 import { ByteReader, ByteWriter } from '../values/bytes.js';
-import { type KeyColumn, RowKey } from '../values/key.js';
+import { RowKey } from '../values/key.js';
 import { partitionOf } from '../values/murmur2.js';
 import type { Row } from '../values/value.js';
 import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
 import { Feed } from './feed.js';
 import type { Input } from './input.js';
-import type { Output } from './output.js';
-import type { Mark } from './progress.js';
+import type { Announcement, Output } from './output.js';
+import { idOf, markFromRow, markToRow, tasksIn } from './progress.js';
 import type { TaskSpec } from './spec.js';
 import { WriterMarks } from './writer-marks.js';
 
@@ -40,15 +36,17 @@ export class ShuffleOutput implements Output {
   private readonly lastRows: Row[];
   private readonly rowKey: RowKey;
   private readonly key = new ByteWriter();
+  private watermark = NO_TIME;
 
   constructor(
     private readonly deployment: Deployment,
-    stage: number,
-    by: readonly KeyColumn[],
+    private readonly step: StepOf<'send'>,
+    private readonly spec: TaskSpec,
     outbox: Outbox,
     private readonly now: () => number,
   ) {
-    this.outboxes = outbox.toAll(shuffleTopic(deployment, stage + 1), deployment.tasks[stage + 1]);
+    const { stage, by } = step;
+    this.outboxes = outbox.toAll(shuffleTopic(deployment, stage), deployment.tasks[stage]);
     this.records = this.outboxes.map(() => new ByteWriter());
     this.lastRows = this.outboxes.map(() => []);
     this.rowKey = new RowKey(by);
@@ -61,10 +59,7 @@ export class ShuffleOutput implements Output {
       const target = partitionOf(key.bytes, key.length, records.length);
       const out = records[target];
       if (out.length === 0) this.begin(out, ROWS);
-      out.zigzag(change.weight);
-      writeValue(out, change.time);
-      out.varint(change.partition + 1);
-      out.varint(change.offset + 1);
+      writeHead(out, change);
       writeRowAfter(out, change.row, lastRows[target]);
       lastRows[target] = change.row;
       if (out.length >= RECORD_BYTES) this.send(target);
@@ -77,10 +72,18 @@ export class ShuffleOutput implements Output {
     });
   }
 
-  announce({ task, watermark, endedRun, hasBacklog }: Mark & { hasBacklog: boolean }): void {
+  advance(watermark: number): boolean {
+    this.watermark = watermark;
+    return true;
+  }
+
+  announce({ hasBacklog, ...announcement }: Announcement): void {
+    const { watermark } = this;
+    // Reference data is complete for this run, whatever else its stage has yet to do.
+    const endedRun = watermark === LOADED ? (this.spec.run?.id ?? null) : announcement.endedRun;
     this.records.forEach((out, target) => {
       this.begin(out, MARK);
-      writeRow(out, [task, watermark, endedRun, hasBacklog]);
+      writeRow(out, [markToRow({ ...announcement, watermark, endedRun }), hasBacklog]);
       this.send(target);
     });
   }
@@ -88,6 +91,7 @@ export class ShuffleOutput implements Output {
   private begin(out: ByteWriter, kind: number): void {
     out.byte(FORMAT_VERSIONS.shuffle);
     out.varint(this.deployment.planVersion);
+    out.varint(this.step.channel);
     out.byte(kind);
   }
 
@@ -101,10 +105,10 @@ export class ShuffleOutput implements Output {
 export class ShuffleInput implements Input {
   readonly feed: Feed;
   readonly urgent = false;
-  private readonly writers: WriterMarks;
+  private readonly channels: readonly WriterMarks[];
   /** Writers with a backlog, and those of them that have not committed since this task did. */
-  private readonly backlogged = new Set<number>();
-  private awaited = new Set<number>();
+  private readonly backlogged = new Set<string>();
+  private awaited = new Set<string>();
   private released = 0;
 
   constructor(
@@ -115,15 +119,30 @@ export class ShuffleInput implements Input {
   ) {
     const partition = { topic: shuffleTopic(deployment, spec.stage), partition: spec.partition };
     this.feed = new Feed(log, partition, (saved?.[0] ?? 0) as number, deployment.name);
-    this.writers = new WriterMarks(deployment.tasks[spec.stage - 1], saved?.[1]);
+    this.channels = stepsOf(deployment.plan.stages[spec.stage], 'receive').map(
+      ({ channel }) =>
+        new WriterMarks(
+          tasksIn(deployment, stagesSending(deployment.plan, spec.stage, channel)),
+          saved?.[1 + channel],
+        ),
+    );
   }
 
-  get watermark(): number {
-    return this.writers.watermark;
+  /** A bounded run reads its reference data to the end again, before anything is joined to it. */
+  get watermarks(): number[] {
+    const { run } = this.spec;
+    return this.channels.map((marks) =>
+      run && marks.watermark === LOADED && !marks.haveEnded(run.id) ? NO_TIME : marks.watermark,
+    );
+  }
+
+  get primed(): boolean {
+    return this.channels.every(({ primed }) => primed);
   }
 
   get ended(): boolean {
-    return this.spec.run !== undefined && this.writers.haveEnded(this.spec.run.id);
+    const { run } = this.spec;
+    return run !== undefined && this.channels.every((marks) => marks.haveEnded(run.id));
   }
 
   get hasBacklog(): boolean {
@@ -141,14 +160,14 @@ export class ShuffleInput implements Input {
 
   poll(pipeline: Pipeline, isFull: () => boolean): Promise<boolean> {
     // Windows close as the watermark rises, and not only after all that one read has brought.
-    const { watermark } = this;
+    const before = this.watermarks;
     return this.feed.consume(
-      (records) => this.take(records, pipeline),
-      () => this.watermark > watermark || isFull(),
+      (records) => this.take(records, pipeline.inlets),
+      () => this.watermarks.some((watermark, channel) => watermark > before[channel]) || isFull(),
     );
   }
 
-  private take(record: RecordCursor, pipeline: Pipeline): boolean {
+  private take(record: RecordCursor, inlets: readonly Emit[]): boolean {
     if (!record.next()) return false;
     const input = new ByteReader(record.bytes, record.valueStart, record.valueEnd);
     refuseNewerFormat('shuffle', input.byte(), `The topic ${this.feed.partition.topic}`);
@@ -157,29 +176,23 @@ export class ShuffleInput implements Input {
       this.deployment.planVersion,
       'a shuffle has rows of the running plan',
     );
+    const channel = input.varint();
     if (input.byte() === MARK) {
-      const [task, watermark, endedRun, hasBacklog] = readRow(input) as [
-        number,
-        number,
-        string | null,
-        boolean,
-      ];
-      this.writers.apply({ task, watermark, endedRun });
-      this.awaited.delete(task);
-      if (hasBacklog) this.backlogged.add(task);
-      else this.backlogged.delete(task);
+      const [row, hasBacklog] = readRow(input) as [Row, boolean];
+      const mark = markFromRow(row);
+      this.channels[channel].apply(mark);
+      this.awaited.delete(idOf(mark));
+      if (hasBacklog) this.backlogged.add(idOf(mark));
+      else this.backlogged.delete(idOf(mark));
       return true;
     }
     const changes: Change[] = [];
     for (let row: Row = []; !input.done;) {
-      const weight = input.zigzag();
-      const time = readValue(input) as number;
-      const partition = input.varint() - 1;
-      const offset = input.varint() - 1;
-      row = readRowAfter(input, row);
-      changes.push(new Change(row, weight, time, partition, offset));
+      const change = readHead(input);
+      change.row = row = readRowAfter(input, row);
+      changes.push(change);
     }
-    pipeline.apply(changes);
+    inlets[channel](changes);
     return true;
   }
 
@@ -189,7 +202,7 @@ export class ShuffleInput implements Input {
 
   save(): Row {
     this.awaited = new Set(this.backlogged);
-    return [this.feed.offset, this.writers.save()];
+    return [this.feed.offset, ...this.channels.map((marks) => marks.save())];
   }
 
   async release(): Promise<void> {

@@ -1,17 +1,17 @@
-import { type Deployment, PROGRESS, progressTopic } from '../catalog/deployment.js';
+import { type Outlet, PROGRESS, progressTopic } from '../catalog/deployment.js';
 import { ValueError } from '../errors.js';
 import { checkRecordSize, RecordEncoder } from '../formats/records.js';
 import { type Bytes, NO_TIMESTAMP } from '../log/batch.js';
 import type { Bounds, WrittenEnd } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
-import { type Change, NO_TIME, type Reject } from '../operators/operator.js';
+import { type Change, NO_TIME, type Reject, rejectOf } from '../operators/operator.js';
 import type { Relation } from '../plan/relation.js';
 import type { Counts } from '../telemetry/reports.js';
 import { type Key, RowKey } from '../values/key.js';
 import { partitionOf } from '../values/murmur2.js';
 import { compareValues, type Row } from '../values/value.js';
-import type { Output } from './output.js';
-import { type Mark, writeSinkMark } from './progress.js';
+import type { Announcement, Output } from './output.js';
+import { writeSinkMark } from './progress.js';
 import { plausibleTime, timeReader } from './source-rows.js';
 
 export interface SinkContext {
@@ -36,30 +36,32 @@ export class Sink implements Output {
   private readonly progress: PartitionOutbox;
   private readonly rowKey?: RowKey;
   private readonly timeOf?: (row: Row) => number;
+  private readonly required: readonly number[];
   private readonly updates = new Map<Key, Update>();
   /** Per partition, an offset beyond every row that this task has written. */
   private readonly covered: number[];
   private watermark = NO_TIME;
 
   constructor(
-    deployment: Deployment,
+    private readonly outlet: Outlet,
     private readonly task: number,
     bounds: readonly Bounds[],
     private readonly context: SinkContext,
   ) {
-    const { sink } = deployment.plan;
+    const { sink, deployment } = outlet;
     const { columns, key = [], timeColumn } = sink;
     this.relation = sink;
     this.encoder = new RecordEncoder(sink);
     this.partitions = context.outbox.toAll(
       sink.topic,
-      sink.changing ? deployment.sinkPartitions : bounds.length,
+      sink.changing ? outlet.partitions : bounds.length,
     );
     this.progress = context.outbox.to(progressTopic(deployment), PROGRESS.marks);
     if (sink.changing)
       this.rowKey = new RowKey(key.map((index) => ({ index, type: columns[index].type })));
     if (sink.kind === 'view' && timeColumn !== undefined)
       this.timeOf = timeReader(columns, timeColumn, sink.format);
+    this.required = columns.flatMap(({ notNull }, index) => (notNull ? index : []));
     this.covered = this.partitions.map((_, partition) => bounds[partition].end);
   }
 
@@ -86,7 +88,7 @@ export class Sink implements Output {
       const inserts = last.weight > 0;
       if (inserts && before?.time === last.time && compareValues(before.row, last.row) === 0)
         continue;
-      // A row that is too large must not leave the one before it standing.
+      // A row that cannot be written must not leave the one before it standing.
       if (inserts && this.write(last)) continue;
       if (before) this.erase(before);
     }
@@ -96,32 +98,33 @@ export class Sink implements Output {
   private write(change: Change): boolean {
     const key = this.encoder.key(change.row);
     const value = this.encoder.value(change.row);
-    try {
-      checkRecordSize((key?.length ?? 0) + value.length);
-    } catch (error) {
-      if (!(error instanceof ValueError)) throw error;
-      const { partition, offset } = change;
-      this.context.reject({
-        reason: 'error',
-        error: error.message,
-        partition,
-        offset,
-        row: value.view().toString(),
-      });
+    const fault = this.faultOf(change.row, key, value);
+    if (fault !== undefined) {
+      this.context.reject(rejectOf(change, 'error', fault, value.view().toString()));
       return false;
     }
     this.add(this.timestampOf(change), key, value);
     return true;
   }
 
-  /** A row that was too large was never written, and so gets no tombstone. */
+  /** Why a row cannot be written, if it cannot. */
+  private faultOf(row: Row, key: Bytes | null, value: Bytes): string | undefined {
+    for (const index of this.required) {
+      if (row[index] === null)
+        return `${this.relation.columns[index].name} is NULL, but must have a value in ${this.relation.name}`;
+    }
+    try {
+      return void checkRecordSize((key?.length ?? 0) + value.length);
+    } catch (error) {
+      if (error instanceof ValueError) return error.message;
+      throw error;
+    }
+  }
+
+  /** A row that could not be written gets no tombstone. */
   private erase({ row, time }: Change): void {
     const key = this.encoder.key(row);
-    try {
-      checkRecordSize((key?.length ?? 0) + this.encoder.value(row).length);
-    } catch {
-      return;
-    }
+    if (this.faultOf(row, key, this.encoder.value(row)) !== undefined) return;
     this.add(toTimestamp(Math.max(time, this.watermark)), key, null);
   }
 
@@ -147,11 +150,17 @@ export class Sink implements Output {
     context.counts.bytesOut += (key?.length ?? 0) + (value?.length ?? 0);
   }
 
-  announce(mark: Mark, endOf: WrittenEnd): void {
+  announce(announcement: Announcement, endOf: WrittenEnd): void {
     this.partitions.forEach(
       ({ partition }, index) => (this.covered[index] = endOf(partition) ?? this.covered[index]),
     );
-    writeSinkMark(this.progress, { ...mark, offsets: this.covered }, this.context.now());
+    const mark = {
+      ...announcement,
+      watermark: this.watermark,
+      sink: this.outlet.index,
+      offsets: this.covered,
+    };
+    writeSinkMark(this.progress, mark, this.context.now());
   }
 }
 

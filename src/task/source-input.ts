@@ -1,38 +1,49 @@
-/** The input of a first stage: a partition of the source, with all the rules of event time. */
+/** The input of a stage that reads a source: one of its partitions, with all the rules of event time. */
 import assert from 'node:assert';
 import { type Deployment, groupId } from '../catalog/deployment.js';
 import { messageOf } from '../errors.js';
-import { RECORDS_AHEAD_MAX } from '../limits.js';
+import { CLOCK_TICK_MS } from '../limits.js';
 import type { Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
-import { NO_TIME, type Reject } from '../operators/operator.js';
+import { LOADED, NO_TIME, type Reject } from '../operators/operator.js';
 import type { Pipeline } from '../operators/pipeline.js';
-import { type SourceRead, windowOf } from '../plan/stages.js';
+import { sourceOf, type SourceRead } from '../plan/stages.js';
 import type { Counts } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
 import { Feed } from './feed.js';
+import { horizonOf } from './horizon.js';
 import type { Input } from './input.js';
-import { Lead } from './lead.js';
+import { Pacing } from './pacing.js';
 import { Peers } from './peers.js';
 import { SourceRows, UnreadableRecordError } from './source-rows.js';
 import type { TaskEnvironment, TaskSpec } from './spec.js';
 import { ProgressFollower } from './writer-marks.js';
 
-type Saved = [offset: number, watermark: number, horizon: number, writers: Row];
+type Saved = [
+  offset: number,
+  watermark: number,
+  highest: number,
+  sharesClock: boolean,
+  lastRecordAt: number,
+  primed: boolean,
+  writers: Row,
+];
 
 export class SourceInput implements Input {
   readonly feed: Feed;
   ended = false;
   urgent = false;
+  primed: boolean;
   private readonly source: SourceRead;
   private readonly rows: SourceRows;
   private readonly peers: Peers;
+  private readonly pacing: Pacing;
   private readonly writers: readonly ProgressFollower[];
-  /** Only windows hold state for a partition that is ahead, so only they pause one. */
-  private readonly windowMs?: number;
-  private readonly lead = new Lead(RECORDS_AHEAD_MAX / 64);
-  private horizon: number;
   private lastRecordAt: number;
+  /** Its last record, or else this start. */
+  private quietSince: number;
+  /** The partition's end when its writers were first known to be primed. */
+  private primingEnd?: number;
   /** Its partition was added to a running processor, and it has yet to learn what has closed. */
   private joining: boolean;
   private idle = false;
@@ -49,32 +60,43 @@ export class SourceInput implements Input {
     reject: (reject: Reject) => void,
   ) {
     const { log, catalog } = environment;
-    const { source, stages } = deployment.plan;
-    const { partition } = spec;
-    const initial: Saved = [deployment.startOffsets.at(partition) ?? 0, NO_TIME, NO_TIME, []];
-    const [offset, watermark, horizon, writers] = (saved as Saved | undefined) ?? initial;
-    this.source = source;
+    const { stage, partition } = spec;
+    const source = (this.source = sourceOf(deployment.plan.stages[stage]) as SourceRead);
+    const starts = deployment.startOffsets[stage];
+    const initial: Saved = [starts.at(partition) ?? 0, NO_TIME, NO_TIME, false, NO_TIME, false, []];
+    const [offset, watermark, highest, sharesClock, lastRecordAt, primed, writers] =
+      (saved as Saved | undefined) ?? initial;
     this.feed = new Feed(
       log,
       { topic: source.topic, partition },
       offset,
       deployment.name,
-      deployment.sourceTopicId,
+      deployment.topicIds[source.topic],
     );
-    this.rows = new SourceRows(source, partition, counts, reject);
-    this.rows.watermark = watermark;
-    this.peers = new Peers(log, deployment, partition);
+    this.rows = Object.assign(new SourceRows(source, partition, counts, reject), {
+      watermark,
+      highest,
+      sharesClock,
+    });
+    this.peers = new Peers(log, deployment, { stage, task: partition });
+    this.pacing = new Pacing(log, deployment, spec, this.peers);
     this.writers = catalog
       .writersOf(source.topic)
       .map((writer) => new ProgressFollower(log, writer, writers));
-    this.windowMs = windowOf(stages)?.sizeMs;
-    this.horizon = horizon;
-    this.joining = !saved && partition >= deployment.startOffsets.length;
-    this.lastRecordAt = environment.now();
+    this.joining = !saved && partition >= starts.length;
+    this.primed = primed;
+    this.lastRecordAt = lastRecordAt;
+    this.quietSince = environment.now();
   }
 
-  get watermark(): number {
-    return this.rows.watermark;
+  get watermarks(): number[] {
+    return [this.watermark];
+  }
+
+  /** That of reference data says only whether it has been read to its end. */
+  private get watermark(): number {
+    if (this.source.role !== 'reference') return this.rows.watermark;
+    return (this.spec.run ? this.reached : this.primed) ? LOADED : NO_TIME;
   }
 
   get hasBacklog(): boolean {
@@ -86,7 +108,14 @@ export class SourceInput implements Input {
   }
 
   get fingerprint(): string {
-    return [this.feed.offset, this.watermark, this.idle, this.reached, this.ended].join();
+    return [
+      this.feed.offset,
+      this.watermark,
+      this.idle,
+      this.primed,
+      this.reached,
+      this.ended,
+    ].join();
   }
 
   async poll(pipeline: Pipeline, isFull: () => boolean): Promise<boolean> {
@@ -96,39 +125,44 @@ export class SourceInput implements Input {
       !this.reached && !(await this.checkPause()) && (await this.read(pipeline, isFull, now));
     const followed = await this.followWriters();
     if (read) {
-      this.lastRecordAt = now;
+      this.lastRecordAt = this.quietSince = now;
       this.idle = false;
-      if (this.windowMs !== undefined) this.lead.note(this.feed.offset, this.watermark);
+      this.pacing.note(this.feed.offset, this.watermark);
     }
 
     if (!this.reached && this.feed.offset >= this.runEnd()) this.reached = this.urgent = true;
+    this.primed ||= this.reached || this.checkPrimed();
     const quiet =
-      now - this.lastRecordAt >= this.source.idleTimeoutMs && this.feed.offset >= this.feed.end;
+      now - this.quietSince >= this.source.idleTimeoutMs && this.feed.offset >= this.feed.end;
     this.idle = this.reached || (!read && !this.paused && quiet);
-    if (this.idle) await this.riseWithPeers();
+    if (this.idle) await this.riseWithPeers(now);
     return !this.reached && (read || followed);
   }
 
   /** No later stage can be beyond the lowest of the first tasks, and all now wait for this one too. */
   private async join(): Promise<void> {
     await this.peers.refresh();
-    const first = this.peers.all.filter(({ task }) => task < this.deployment.startOffsets.length);
+    const first = this.peers.onClock.filter(
+      ({ stage, task }) => task < this.deployment.startOffsets[stage].length,
+    );
     this.raise(Math.min(...first.map(({ watermark }) => watermark)));
     this.joining = false;
   }
 
-  private async read(pipeline: Pipeline, isFull: () => boolean, now: number): Promise<boolean> {
+  private async read(
+    { inlets: [emit] }: Pipeline,
+    isFull: () => boolean,
+    now: number,
+  ): Promise<boolean> {
     try {
       return await this.feed.consume(
-        (records) => this.rows.take(records, now, pipeline.apply),
+        (records) => this.rows.take(records, now, emit),
         isFull,
         this.runEnd(),
       );
     } catch (error) {
       if (error instanceof UnreadableRecordError) this.feed.stopBeforeCurrent();
       throw error;
-    } finally {
-      this.horizon = Math.max(this.horizon, pipeline.horizon);
     }
   }
 
@@ -156,65 +190,104 @@ export class SourceInput implements Input {
     return moved;
   }
 
-  /** The lowest task never pauses: it sees only peers at or above it, once they have committed. */
+  private checkPrimed(): boolean {
+    if (!this.feed.fetched || !this.writers.every(({ marks }) => marks.primed)) return false;
+    return this.feed.offset >= (this.primingEnd ??= this.feed.end);
+  }
+
   private async checkPause(): Promise<boolean> {
-    const { offset } = this.feed;
     const wasPaused = this.paused;
-    this.paused = false;
-    if (this.windowMs !== undefined && this.lead.atMost(offset) > RECORDS_AHEAD_MAX) {
-      await this.peers.refresh();
-      this.paused =
-        this.lead.beyond(this.peers.lowestActive + this.windowMs, offset) > RECORDS_AHEAD_MAX;
-    }
+    this.paused = await this.pacing.mustWait(this.feed.offset);
     if (this.paused && !wasPaused) this.urgent = true;
     return this.paused;
   }
 
-  private async riseWithPeers(): Promise<void> {
-    const { peers, spec } = this;
+  private async riseWithPeers(now: number): Promise<void> {
+    const { peers, spec, deployment } = this;
     if (!this.hearsPeers) return;
     await peers.refresh();
+    const highest = Math.max(this.rows.highest, peers.highestOf('highest'));
     if (!this.source.inheritsWatermarks) {
-      this.raise(peers.lowestActive < Infinity ? peers.lowestActive : peers.highest);
+      const { lowestActive } = peers;
+      this.raise(
+        lowestActive < Infinity
+          ? lowestActive
+          : Math.max(peers.highestOf('watermark'), this.flushed(highest, now)),
+      );
     }
-    if (!this.reached || !peers.all.every(({ reachedRun }) => reachedRun === spec.run?.id)) return;
-    if (spec.run?.final)
-      this.raise(Math.max(this.horizon, ...peers.all.map(({ horizon }) => horizon)));
+    if (!this.reached || !peers.onClock.every(({ reachedRun }) => reachedRun === spec.run?.id))
+      return;
+    if (spec.run?.final) this.raise(horizonOf(deployment.plan, peers.clockStages, highest));
     this.ended = true;
+  }
+
+  /** Once all are idle, event time goes on from its highest at the pace of the wall clock. */
+  private flushed(highest: number, now: number): number {
+    const { idleFlushMs = Infinity, latencyMs } = this.source;
+    const quietMs = now - Math.max(this.lastRecordAt, this.peers.highestOf('lastRecordAt'));
+    if (highest === NO_TIME || quietMs < idleFlushMs) return NO_TIME;
+    return highest - latencyMs + quietMs - (quietMs % CLOCK_TICK_MS);
   }
 
   /** Idleness never travels downstream: a task that inherits its watermark only waits for a run's end. */
   private get hearsPeers(): boolean {
-    return this.reached || this.paused || (this.idle && !this.source.inheritsWatermarks);
+    const { inheritsWatermarks, role } = this.source;
+    return (
+      this.reached || this.paused || (this.idle && !inheritsWatermarks && role !== 'reference')
+    );
   }
 
   private raise(watermark: number): void {
-    this.rows.watermark = Math.max(this.rows.watermark, watermark);
+    if (this.source.role !== 'reference')
+      this.rows.watermark = Math.max(this.rows.watermark, watermark);
   }
 
   waitingFor(): { positions: Position[]; until: number } {
     const positions = this.writers.flatMap(({ position }) => position ?? []);
     if (!this.paused && !this.reached) positions.push(this.feed.position);
-    if (this.hearsPeers) positions.push(this.peers.position);
-    const canTurnIdle = !this.idle && !this.paused && this.feed.offset >= this.feed.end;
+    if (this.hearsPeers) positions.push(...this.peers.news);
+    if (this.idle) {
+      return {
+        positions,
+        until:
+          this.source.idleFlushMs === undefined ? Infinity : this.environment.now() + CLOCK_TICK_MS,
+      };
+    }
+    const canTurnIdle = !this.paused && this.feed.offset >= this.feed.end;
     return {
       positions,
-      until: canTurnIdle ? this.lastRecordAt + this.source.idleTimeoutMs : Infinity,
+      until: canTurnIdle ? this.quietSince + this.source.idleTimeoutMs : Infinity,
     };
   }
 
   save(outbox: Outbox): Row {
     assert(!this.joining, 'a task commits only after its first poll');
-    const { watermark, horizon, idle, spec } = this;
+    const { watermark, idle, lastRecordAt, spec, rows } = this;
+    const { offset } = this.feed;
+    const { highest } = rows;
     const reachedRun = this.reached ? (spec.run?.id ?? null) : null;
-    this.peers.publish(
-      outbox,
-      { task: spec.partition, watermark, idle, horizon, reachedRun },
-      this.environment.now(),
-    );
+    const status = {
+      stage: spec.stage,
+      task: spec.partition,
+      offset,
+      watermark,
+      idle,
+      highest,
+      lastRecordAt,
+      reachedRun,
+    };
+    this.peers.publish(outbox, status, this.environment.now());
     this.urgent = false;
     const writers = this.writers.map((writer) => writer.save());
-    return [this.feed.offset, watermark, horizon, writers] satisfies Saved;
+    return [
+      offset,
+      rows.watermark,
+      highest,
+      rows.sharesClock,
+      lastRecordAt,
+      this.primed,
+      writers,
+    ] satisfies Saved;
   }
 
   /** The source is the user's topic, so nothing is trimmed. The copy of the position is only a courtesy. */

@@ -1,5 +1,5 @@
 import { ValueError } from '../errors.js';
-import { RecordDecoder } from '../formats/records.js';
+import { keyDecoder, RecordDecoder } from '../formats/records.js';
 import { BATCH_ROWS } from '../limits.js';
 import { NO_TIMESTAMP } from '../log/batch.js';
 import type { RecordCursor } from '../log/cursor.js';
@@ -10,7 +10,7 @@ import type { Counts, RejectReason } from '../telemetry/reports.js';
 import { FIRST_DAY, LAST_DAY, MILLIS_PER_DAY } from '../values/calendar.js';
 import { formatTimestamp, toEpochMillis } from '../values/time.js';
 import { isTimestamp } from '../values/types.js';
-import type { Exact, Row } from '../values/value.js';
+import type { Exact, Row, Value } from '../values/value.js';
 import { PermanentError } from './spec.js';
 
 const EARLIEST_TIME = FIRST_DAY * MILLIS_PER_DAY;
@@ -36,10 +36,38 @@ export function plausibleTime(time: number): number {
   return time >= EARLIEST_TIME && time <= LATEST_TIME ? time : NO_TIME;
 }
 
+/** A record's timestamp this close to its row's event time is taken to be of the same clock. */
+const SAME_CLOCK_MS = 3_600_000;
+
+function recordPartReaders(
+  source: SourceRead,
+  partition: number,
+): ((record: RecordCursor) => Value)[] {
+  return source.recordParts.map((part) => {
+    if (part === 'rowkey') return keyDecoder(source);
+    if (part === 'rowtime')
+      return ({ timestamp }) => (timestamp === NO_TIMESTAMP ? null : timestamp);
+    return ({ offset, timestamp, stampedByLog }) => {
+      const kind =
+        timestamp === NO_TIMESTAMP
+          ? 'NoTimestampType'
+          : stampedByLog
+            ? 'LogAppendTime'
+            : 'CreateTime';
+      return [source.topic, partition, offset, kind];
+    };
+  });
+}
+
 /** Turns one partition's records into rows, gives them their time, and keeps its watermark. */
 export class SourceRows {
   watermark = NO_TIME;
+  /** The highest event time so far. */
+  highest = NO_TIME;
+  /** Of a table's versions: whether the last row's event time and its record's timestamp were of one clock. */
+  sharesClock = false;
   private readonly decoder: RecordDecoder;
+  private readonly recordParts: readonly ((record: RecordCursor) => Value)[];
   private readonly timeOf?: (row: Row) => number;
   private readonly latencyMs: number;
 
@@ -51,9 +79,11 @@ export class SourceRows {
   ) {
     const { schema, timeColumn } = source;
     this.decoder = new RecordDecoder(schema);
+    this.recordParts = recordPartReaders(source, partition);
     this.timeOf =
       timeColumn === undefined ? undefined : timeReader(schema.columns, timeColumn, schema.format);
-    this.latencyMs = source.inheritsWatermarks ? Infinity : source.latencyMs;
+    this.latencyMs =
+      source.inheritsWatermarks || source.role === 'reference' ? Infinity : source.latencyMs;
   }
 
   /** Emits one batch of rows, and says whether records may be left. */
@@ -81,7 +111,9 @@ export class SourceRows {
 
   private decode(record: RecordCursor): Row | undefined {
     try {
-      return this.decoder.decode(record);
+      const row = this.decoder.decode(record);
+      for (let i = 0; i < this.recordParts.length; i++) row.push(this.recordParts[i](record));
+      return row;
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
       if (this.source.onUnreadable === 'TERMINATE') {
@@ -96,23 +128,36 @@ export class SourceRows {
   }
 
   private stamp(row: Row, record: RecordCursor, latest: number): Change | undefined {
-    const { partition, watermark } = this;
+    const { partition, source } = this;
+    let { watermark } = this;
     const deletes = record.valueStart < 0;
     const stamp = record.timestamp === NO_TIMESTAMP ? NO_TIME : record.timestamp;
-    if (this.source.schema.key) row.push(stamp);
-    // A tombstone has no time column, and what its record says is of another clock.
-    if (deletes && this.timeOf) return new Change(row, -1, stamp, partition, record.offset);
+    if (source.schema.changing) row.push(stamp);
+    if (deletes && this.timeOf) {
+      const time =
+        source.role === 'versions' ? this.deletionTime(stamp, latest) : plausibleTime(stamp);
+      return new Change(row, -1, time, source.id, partition, record.offset);
+    }
 
     let time = this.timeOf ? this.timeOf(row) : stamp;
     if (time >= EARLIEST_TIME && time <= latest) {
+      if (time > this.highest) this.highest = time;
       if (time - this.latencyMs > watermark) this.watermark = time - this.latencyMs;
-    } else if (this.source.usesTime) {
+      if (source.role === 'versions') this.sharesClock = Math.abs(stamp - time) <= SAME_CLOCK_MS;
+    } else if (source.usesTime) {
       this.setAside(record, time > latest ? 'future' : 'untimed', this.describeTime(time));
       return undefined;
     } else {
       time = plausibleTime(time);
+      watermark = Infinity;
     }
-    return new Change(row, deletes ? -1 : 1, time, partition, record.offset, watermark);
+    return new Change(row, deletes ? -1 : 1, time, source.id, partition, record.offset, watermark);
+  }
+
+  /** A tombstone has no time column. It comes after all that its partition has had, and moves no watermark. */
+  private deletionTime(stamp: number, latest: number): number {
+    const own = this.sharesClock && stamp <= latest ? stamp : EARLIEST_TIME;
+    return Math.max(own, this.highest, this.watermark);
   }
 
   private describeTime(time: number): string {
@@ -126,7 +171,13 @@ export class SourceRows {
   }
 
   private setAside(record: RecordCursor, reason: RejectReason, error: string): void {
-    this.reject({ reason, error, partition: this.partition, offset: record.offset });
+    this.reject({
+      reason,
+      error,
+      source: this.source.id,
+      partition: this.partition,
+      offset: record.offset,
+    });
   }
 }
 

@@ -1,18 +1,28 @@
 /** One task: a stage of a processor on one partition. It owns a state file and a writer's id. */
 import path from 'node:path';
-import { changelogTopic, type Deployment, stateName, writerId } from '../catalog/deployment.js';
+import {
+  changelogTopic,
+  type Deployment,
+  outletsOf,
+  stateName,
+  writerId,
+} from '../catalog/deployment.js';
 import { buildPipeline } from '../codegen/pipeline.js';
+import { FunctionHost } from '../functions/user/host.js';
 import {
   BACKLOG_CHECKPOINT_INTERVAL_MS,
   BACKLOG_COMMIT_INTERVAL_MS,
   CHECKPOINT_INTERVAL_MS,
+  CLOCK_TICK_MS,
   COMMIT_INTERVAL_MS,
   KEEP_ALIVE_MS,
 } from '../limits.js';
 import type { Bounds, Partition } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
-import { NO_TIME } from '../operators/operator.js';
+import { LOADED, NO_TIME } from '../operators/operator.js';
 import type { Pipeline } from '../operators/pipeline.js';
+import { sourceOf, type SourceRead, stateOf, type StepOf, stepsOf } from '../plan/stages.js';
+import { sourceStagesOf } from '../plan/topology.js';
 import { isDamaged, removeDatabase } from '../sqlite.js';
 import { changelogWriter, restore, type Restored } from '../state/changelog.js';
 import type { Checkpoint } from '../state/state-file.js';
@@ -48,11 +58,16 @@ export class Task {
   private readonly counts: Counts;
   private readonly rejects: Rejects;
   private readonly input: Input;
-  private readonly output: Output;
+  private readonly source?: SourceRead;
+  private readonly outputs: Output[] = [];
+  private readonly functions: FunctionHost;
+  /** Some of its state expires by the wall clock, so it must turn now and then. */
+  private readonly watchesClock: boolean;
   private readonly pipeline: Pipeline;
   /** Whether the operators have done all that the input's watermark calls for. */
   private settled: boolean;
-  private watermark = NO_TIME;
+  /** Those that it has settled for. */
+  private watermarks: readonly number[] = [];
   private checkpoint: Checkpoint;
   private savedAt: number;
   private unsaved = false;
@@ -74,7 +89,10 @@ export class Task {
     const outbox = new Outbox(await log.openWriter(writerId(spec)));
     const deployment = await deploymentOf(catalog, spec);
     await checkTopics(log, deployment, spec.stage);
-    const sinkBounds = await log.bounds(deployment.plan.sink.topic);
+    const sinkBounds = new Map<number, Bounds[]>();
+    for (const { sink } of stepsOf(deployment.plan.stages[spec.stage], 'write')) {
+      sinkBounds.set(sink, await log.bounds(deployment.plan.sinks[sink].topic));
+    }
     const changelog = { topic: changelogTopic(deployment, spec.stage), partition: spec.partition };
     const name = path.join(environment.stateFolder, stateName(spec));
     const began = performance.now();
@@ -92,7 +110,9 @@ export class Task {
         { replayedRecords, millis },
         'restored',
       );
-      return new Task(environment, spec, deployment, outbox, changelog, restored, sinkBounds);
+      const task = new Task(environment, spec, deployment, outbox, changelog, restored, sinkBounds);
+      await task.functions.opened();
+      return task;
     } catch (error) {
       restored?.file.close();
       if (restored && isDamaged(error)) removeDatabase(restored.file.path);
@@ -107,7 +127,7 @@ export class Task {
     private readonly outbox: Outbox,
     private readonly changelog: Partition,
     readonly restored: Restored,
-    sinkBounds: readonly Bounds[],
+    sinkBounds: ReadonlyMap<number, readonly Bounds[]>,
   ) {
     const now = (): number => environment.now();
     this.store = new Store(restored.file, () => environment.cacheBytes());
@@ -117,18 +137,41 @@ export class Task {
     this.rejects = new Rejects(environment, deployment, outbox, counts);
     const reject = this.rejects.add;
 
-    const { steps, shuffleBy } = deployment.plan.stages[spec.stage];
-    this.isStateful = steps.some(({ kind }) => ['latest', 'running', 'closing'].includes(kind));
-    this.input =
-      spec.stage === 0
-        ? new SourceInput(environment, spec, deployment, saved, counts, reject)
-        : new ShuffleInput(environment.log, spec, deployment, saved);
-    this.output = shuffleBy
-      ? new ShuffleOutput(deployment, spec.stage, shuffleBy, outbox, now)
-      : new Sink(deployment, spec.partition, sinkBounds, { outbox, counts, reject, now });
-    const purged = (count: number): void => void (counts.purged += count);
-    const context = { tables: this.store, sourcePartitions: deployment.tasks[0], reject, purged };
-    this.pipeline = buildPipeline(steps, context, this.output);
+    const stage = deployment.plan.stages[spec.stage];
+    const states = stage.nodes.flatMap(({ step }) =>
+      step.kind === 'unnest' ? [] : (stateOf(step) ?? []),
+    );
+    this.isStateful = states.length > 0;
+    this.watchesClock = states.some(({ ttl }) => ttl?.clock === 'wall');
+    this.source = sourceOf(stage);
+    this.input = this.source
+      ? new SourceInput(environment, spec, deployment, saved, counts, reject)
+      : new ShuffleInput(environment.log, spec, deployment, saved);
+    this.functions = new FunctionHost(deployment.functions, deployment.name);
+    const output = (step: StepOf<'send' | 'write'>): Output => {
+      const made =
+        step.kind === 'send'
+          ? new ShuffleOutput(deployment, step, spec, outbox, now)
+          : new Sink(
+              outletsOf(deployment)[step.sink],
+              spec.partition,
+              sinkBounds.get(step.sink) ?? [],
+              { outbox, counts, reject, now },
+            );
+      this.outputs.push(made);
+      return made;
+    };
+    this.pipeline = buildPipeline(stage, {
+      tables: this.store,
+      sourcePartitions: Math.max(
+        ...sourceStagesOf(deployment.plan).map((each) => deployment.tasks[each.stage]),
+      ),
+      functions: this.functions,
+      purged: (count) => void (counts.purged += count),
+      now,
+      reject,
+      output,
+    });
 
     // Only a task that has run before can have been in the middle of closing something.
     this.settled = saved === undefined;
@@ -145,9 +188,10 @@ export class Task {
   async turn(): Promise<Turn> {
     this.turned = true;
     const busy = !this.settled || (await this.poll());
-    const target = this.input.watermark;
-    this.settled = this.pipeline.advance(target);
-    if (this.settled) this.watermark = Math.max(this.watermark, target);
+    const { watermarks } = this.input;
+    this.settled = this.pipeline.advance(watermarks);
+    if (this.settled) this.watermarks = watermarks;
+    if (this.isDone) this.flush();
     await this.writeRejects();
 
     if (this.isDone) {
@@ -165,7 +209,13 @@ export class Task {
 
   async wait(signal?: AbortSignal): Promise<void> {
     const { positions, until } = this.input.waitingFor();
-    const wakeAt = Math.min(until, this.commitDueAt, this.isDirty ? Infinity : this.saveDueAt);
+    const tickAt = this.watchesClock ? this.environment.now() + CLOCK_TICK_MS : Infinity;
+    const wakeAt = Math.min(
+      until,
+      tickAt,
+      this.commitDueAt,
+      this.isDirty ? Infinity : this.saveDueAt,
+    );
     await this.environment.log.waitForRecords(
       positions,
       Math.max(1, wakeAt - this.environment.now()),
@@ -175,7 +225,7 @@ export class Task {
 
   private async poll(): Promise<boolean> {
     try {
-      return await this.input.poll(this.pipeline, this.isFull);
+      return await this.input.poll(this.pipeline, () => this.isFull() || this.pipeline.isBehind);
     } catch (error) {
       if (error instanceof UnreadableRecordError) await this.finish();
       throw error;
@@ -186,12 +236,18 @@ export class Task {
     this.outbox.pendingBytes + this.store.changedBytes >= this.outbox.budgetBytes ||
     this.store.isFull;
 
+  /** What an operator passes on now may give a later one more than a step of work. */
+  private flush(): void {
+    this.pipeline.flush();
+    if (this.pipeline.isBehind) this.settled = false;
+  }
+
   private get isDone(): boolean {
     return this.settled && this.input.ended;
   }
 
   private get fingerprint(): string {
-    return `${this.input.fingerprint} ${this.watermark}`;
+    return `${this.input.fingerprint} ${this.settled} ${this.watermarks.join()}`;
   }
 
   private get isDirty(): boolean {
@@ -203,7 +259,7 @@ export class Task {
     if (this.settled && this.input.isCaughtUp) return this.committedAt + COMMIT_INTERVAL_MS;
     const latest = this.dirtySince + BACKLOG_COMMIT_INTERVAL_MS;
     // Source tasks commit on the same tick of the clock, so the next stage hears from all together.
-    return this.spec.stage === 0 ? latest - (latest % BACKLOG_COMMIT_INTERVAL_MS) : latest;
+    return this.source ? latest - (latest % BACKLOG_COMMIT_INTERVAL_MS) : latest;
   }
 
   private get saveDueAt(): number {
@@ -216,17 +272,18 @@ export class Task {
 
   private async writeRejects(): Promise<void> {
     const { fetched } = this.input.feed;
-    const isSource = this.spec.stage === 0 && fetched;
+    const { source, spec } = this;
     await this.rejects.write(
-      isSource ? { partition: this.spec.partition, batches: fetched.batches } : undefined,
+      source &&
+        fetched && { source: source.id, partition: spec.partition, batches: fetched.batches },
     );
   }
 
   /** One transaction holds the output, the rejects, the changed state, the position and the mark. */
   private async commit(): Promise<void> {
-    const { environment, outbox, input, spec, watermark } = this;
+    const { environment, outbox, input, spec } = this;
     const began = performance.now();
-    this.pipeline.flush();
+    this.flush();
     await this.writeRejects();
     environment.afterCommitStep?.('flushed');
 
@@ -236,15 +293,18 @@ export class Task {
     );
     environment.afterCommitStep?.('logged');
 
-    const endedRun = this.isDone ? (spec.run?.id ?? null) : null;
+    const announcement = {
+      stage: spec.stage,
+      task: spec.partition,
+      endedRun: this.isDone ? (spec.run?.id ?? null) : null,
+      primed: this.settled && input.primed,
+      hasBacklog: input.hasBacklog,
+    };
     const inStepAt = environment.now();
     let offset = this.checkpoint.offset;
     await outbox.commit((endOf) => {
       offset = endOf(this.changelog) ?? offset;
-      this.output.announce(
-        { task: spec.partition, watermark, endedRun, hasBacklog: input.hasBacklog },
-        endOf,
-      );
+      for (const output of this.outputs) output.announce(announcement, endOf);
     });
     environment.afterCommitStep?.('committed');
 
@@ -256,7 +316,7 @@ export class Task {
       fingerprint: this.fingerprint,
       totals: { ...this.counts },
       position: input.feed.offset,
-      watermark,
+      watermark: Math.min(...this.watermarks),
     };
     if (this.commitSeconds.length < COMMIT_TIMES_MAX)
       this.commitSeconds.push((performance.now() - began) / 1000);
@@ -285,15 +345,16 @@ export class Task {
     if (isDamaged(cause)) removeDatabase(this.restored.file.path);
   }
 
-  /** Hands over the commit times, which the next call will not repeat. */
+  /** Hands over the commit times and the functions' metrics, which the next call will not repeat. */
   takeProgress(): TaskProgress {
     const { totals, position, watermark } = this.committed;
     return {
       totals,
       position,
-      watermark: watermark === NO_TIME ? null : watermark,
+      watermark: Math.abs(watermark) < LOADED ? watermark : null,
       stateBytes: this.store.fileBytes,
       commitSeconds: this.commitSeconds.splice(0),
+      functionMetrics: this.functions.meter.take(),
     };
   }
 }

@@ -1,59 +1,92 @@
-import { type Deployment, PROGRESS, progressTopic } from '../catalog/deployment.js';
+import { type Outlet, PROGRESS, progressTopic } from '../catalog/deployment.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Log, Position } from '../log/log.js';
 import { NO_TIME } from '../operators/operator.js';
+import { stagesWriting } from '../plan/topology.js';
 import type { Row, Value } from '../values/value.js';
-import { type Mark, readSinkMark, type SinkMark } from './progress.js';
+import {
+  idOf,
+  type Mark,
+  markFromRow,
+  markToRow,
+  readSinkMark,
+  type SinkMark,
+  type TaskNumber,
+  tasksIn,
+} from './progress.js';
 
 /** The last mark of each task that writes some input. One not yet heard from holds everything. */
 export class WriterMarks {
-  private readonly watermarks: number[];
-  private readonly endedRuns: (string | null)[];
+  /** The lowest. */
+  watermark = NO_TIME;
+  private readonly marks: Map<string, Mark>;
 
-  constructor(tasks: number, saved?: Value) {
-    const [watermarks, endedRuns] = (saved ?? [[], []]) as [number[], (string | null)[]];
-    this.watermarks = Array.from({ length: tasks }, (_, task) => watermarks[task] ?? NO_TIME);
-    this.endedRuns = Array.from({ length: tasks }, (_, task) => endedRuns[task] ?? null);
+  constructor(writers: readonly TaskNumber[], saved: Value = []) {
+    this.marks = new Map(
+      writers.map((writer) => [
+        idOf(writer),
+        { ...writer, watermark: NO_TIME, endedRun: null, primed: false },
+      ]),
+    );
+    for (const row of saved as Row[]) this.apply(markFromRow(row));
   }
 
-  get watermark(): number {
-    return Math.min(...this.watermarks);
+  get primed(): boolean {
+    return this.all.every(({ primed }) => primed);
+  }
+
+  private get all(): Mark[] {
+    return [...this.marks.values()];
   }
 
   haveEnded(run: string): boolean {
-    return this.endedRuns.every((ended) => ended === run);
+    return this.all.every(({ endedRun }) => endedRun === run);
   }
 
-  apply({ task, watermark, endedRun }: Mark): void {
+  apply({ stage, task, watermark, endedRun, primed }: Mark): void {
+    const id = idOf({ stage, task });
+    const last = this.marks.get(id);
     // A task that was added after this reader started counts from when the reader starts again.
-    if (task >= this.watermarks.length) return;
-    this.watermarks[task] = Math.max(this.watermarks[task], watermark);
-    this.endedRuns[task] = endedRun ?? this.endedRuns[task];
+    if (!last) return;
+    this.marks.set(id, {
+      stage,
+      task,
+      watermark: Math.max(last.watermark, watermark),
+      endedRun: endedRun ?? last.endedRun,
+      primed: primed || last.primed,
+    });
+    if (last.watermark === this.watermark)
+      this.watermark = Math.min(...this.all.map((mark) => mark.watermark));
   }
 
   save(): Row {
-    return [[...this.watermarks], [...this.endedRuns]];
+    return this.all.map(markToRow);
   }
 }
 
-/** Follows the marks of a processor's last stage, for a reader of its sink. */
+/** Follows the marks of the tasks that write a sink, for one of its readers. */
 export class ProgressFollower {
   readonly marks: WriterMarks;
   readonly topic: string;
   /** Read and not yet applied, the oldest last. */
   private waiting: (SinkMark & { offset: number })[] = [];
   private next: number;
+  private readonly sink: number;
 
   /** `saved` holds what `save` gave, of this and of other followers. */
   constructor(
     private readonly log: Log,
-    writer: Deployment,
+    { deployment, index }: Outlet,
     saved: readonly Value[] = [],
   ) {
-    this.topic = progressTopic(writer);
-    const own = (saved as Row[]).find(([topic]) => topic === this.topic);
-    this.next = (own?.[1] ?? 0) as number;
-    this.marks = new WriterMarks(writer.tasks[writer.tasks.length - 1], own?.[2]);
+    this.topic = progressTopic(deployment);
+    this.sink = index;
+    const own = (saved as Row[]).find(([topic, sink]) => topic === this.topic && sink === index);
+    this.next = (own?.[2] ?? 0) as number;
+    this.marks = new WriterMarks(
+      tasksIn(deployment, stagesWriting(deployment.plan, index)),
+      own?.[3],
+    );
   }
 
   /** Where to wait for more. Undefined while marks wait for the sink to be read. */
@@ -70,7 +103,8 @@ export class ProgressFollower {
     if (position) {
       const { batches, next } = await this.log.read(position);
       for (const record of recordsOf(batches, position.offset)) {
-        this.waiting.push({ ...readSinkMark(record, this.topic), offset: record.offset });
+        const mark = readSinkMark(record, this.topic);
+        if (mark.sink === this.sink) this.waiting.push({ ...mark, offset: record.offset });
       }
       this.waiting.reverse();
       moved = next > this.next;
@@ -84,6 +118,6 @@ export class ProgressFollower {
   }
 
   save(): Row {
-    return [this.topic, this.waiting.at(-1)?.offset ?? this.next, this.marks.save()];
+    return [this.topic, this.sink, this.waiting.at(-1)?.offset ?? this.next, this.marks.save()];
   }
 }

@@ -1,5 +1,6 @@
 /** Every metric. Workers count in plain fields and report; one registry holds the results. */
 import { Counter, Gauge, Histogram, Registry } from 'prom-client';
+import { FunctionSeries } from './function-series.js';
 import {
   type Counts,
   REJECT_REASONS,
@@ -39,6 +40,7 @@ const COMMIT_BUCKETS = [0.001, 0.0025, 0.005, 0.01, 0.025, 0.05, 0.1, 0.25, 0.5,
 
 export class Metrics {
   readonly registry = new Registry();
+  readonly functions = new FunctionSeries(this.registry);
 
   private readonly counters = Object.entries(PROCESSOR_COUNTERS).map(
     ([field, [name, help]]) =>

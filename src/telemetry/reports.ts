@@ -1,4 +1,5 @@
 /** What tasks and workers say about themselves. It crosses processes, so it is plain data. */
+import type { FunctionReading } from './function-meter.js';
 
 export const TASK_STATES = [
   'pending',
@@ -41,6 +42,7 @@ export interface TaskProgress {
   readonly stateBytes: number;
   /** How long each commit since the last report took. */
   readonly commitSeconds: readonly number[];
+  readonly functionMetrics: readonly FunctionReading[];
 }
 
 export interface TaskReport {

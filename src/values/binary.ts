@@ -17,7 +17,12 @@ const REPEAT = 10;
 /** Tags from here on are the small whole numbers themselves. */
 const SMALL = 16;
 
-export function writeValue(out: ByteWriter, value: Value): void {
+/** A live object in a row, such as a user's accumulator. It is read back as its bytes. */
+export abstract class Opaque {
+  abstract bytes(): Uint8Array;
+}
+
+export function writeValue(out: ByteWriter, value: Value | Opaque): void {
   if (typeof value === 'number') {
     writeNumber(out, value);
   } else if (typeof value === 'string') {
@@ -32,6 +37,8 @@ export function writeValue(out: ByteWriter, value: Value): void {
     out.byte(BYTES);
     out.varint(value.length);
     out.append(value);
+  } else if (value instanceof Opaque) {
+    writeValue(out, value.bytes());
   } else {
     out.byte(LIST);
     writeRow(out, value);

@@ -5,10 +5,10 @@
 import type { Value } from './value.js';
 
 /** The rounded sum of the finite terms, what rounding lost, and how many terms are +∞ and -∞. NaN is both. */
-type Parts = readonly [sum: number, lost: number, rising: number, falling: number];
+export type FloatSum = readonly [sum: number, lost: number, rising: number, falling: number];
 
-function partsOf(sum: Value, weight: number): Parts {
-  if (typeof sum !== 'number') return sum as Parts;
+function partsOf(sum: Value, weight: number): FloatSum {
+  if (typeof sum !== 'number') return sum as FloatSum;
   if (Number.isFinite(sum)) return [sum * weight, 0, 0, 0];
   return [0, 0, sum === -Infinity ? 0 : weight, sum === Infinity ? 0 : weight];
 }
@@ -25,6 +25,6 @@ export function addToFloatSum(sum: Value, term: Value, weight: number): Value {
 /** Takes a plain number too. */
 export function floatSumValue(sum: Value): number {
   if (typeof sum !== 'object') return Number(sum);
-  const [total, lost, rising, falling] = sum as Parts;
+  const [total, lost, rising, falling] = sum as FloatSum;
   return total + lost + (rising > 0 ? Infinity : 0) + (falling > 0 ? -Infinity : 0);
 }

@@ -150,6 +150,17 @@ export function integerKey(value: number): Key {
   return takeScratch();
 }
 
+export function integersKey(...values: number[]): Key {
+  scratch.reset();
+  for (const value of values) writeExact(scratch, value);
+  return takeScratch();
+}
+
+/** For an event time or a watermark, which may be infinite. */
+export function timeKey(time: number): Key {
+  return time === Infinity ? KEY_END : integerKey(Math.max(time, Number.MIN_SAFE_INTEGER));
+}
+
 /** Reads the `integerKey` that starts at `at`, and gives the position after it. */
 export function readIntegerKey(key: Key, at: number): [value: number, end: number] {
   const count = key.charCodeAt(at) - ZERO;

@@ -1,3 +1,4 @@
+import fs from 'node:fs';
 import { DataFolder } from '../data-folder.js';
 import { EmbeddedLog } from '../log/embedded/embedded-log.js';
 import type { KafkaSettings } from '../log/kafka/settings.js';
@@ -17,6 +18,11 @@ export interface Settings {
 
 /** How a supervisor hands the settings to its own workers. */
 export const SETTINGS_VARIABLE = 'WEIR_WORKER_SETTINGS';
+
+/** Whether `openLog` would find something, and not make a data folder. */
+export function hasLog(settings: Settings): boolean {
+  return settings.kafka !== undefined || fs.existsSync(new DataFolder(settings).log);
+}
 
 export async function openLog(settings: Settings): Promise<Log> {
   if (!settings.kafka) return new EmbeddedLog(new DataFolder(settings).log);

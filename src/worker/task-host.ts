@@ -1,6 +1,7 @@
-import { Backoff, pause } from '../backoff.js';
+import { aborted, Backoff, pause } from '../backoff.js';
 import type { Catalog } from '../catalog/catalog.js';
 import { messageOf, WeirError } from '../errors.js';
+import { StuckFunctionError } from '../functions/user/watchdog.js';
 import {
   CACHE_BYTES,
   HEARTBEAT_INTERVAL_MS,
@@ -56,15 +57,17 @@ export class TaskHost implements TaskRunner {
         return await this.attempt(environment, spec, signal, report);
       } catch (error) {
         if (signal.aborted && (error === signal.reason || error instanceof FencedError)) break;
-        const delayMs = backoff.next();
-        const permanent = error instanceof PermanentError || error instanceof NewerFormatError;
+        const isStuck = error instanceof StuckFunctionError;
+        const delayMs = isStuck ? undefined : backoff.next();
+        const permanent =
+          isStuck || error instanceof PermanentError || error instanceof NewerFormatError;
         const message = messageOf(error);
         logger[error instanceof FencedError ? 'warn' : 'error'](
           { delayMs, ...(error instanceof WeirError ? {} : { err: error }) },
           `task failed: ${message}`,
         );
         report({ state: 'failed', failure: { message, permanent } });
-        await pause(delayMs, signal);
+        await (delayMs === undefined ? aborted(signal) : pause(delayMs, signal));
         if (signal.aborted) break;
       }
     }

@@ -3,7 +3,8 @@ import { WeirError } from '../../src/errors.js';
 import { functionNames, scalarFunction, SCALAR_GROUPS } from '../../src/functions/registry.js';
 import { relationsOf } from '../../src/plan/relation.js';
 import { planSnapshot } from '../../src/plan/snapshot.js';
-import type { Select } from '../../src/sql/ast.js';
+import { UserFunctions } from '../../src/plan/user-functions.js';
+import type { Query } from '../../src/sql/ast.js';
 import { SqlError } from '../../src/sql/diagnostics.js';
 import { parse } from '../../src/sql/parser.js';
 import { evaluate } from '../support/evaluate.js';
@@ -297,7 +298,7 @@ test.each(
 )('%s is refused with %s', (expression, message) => {
   const plan = () => {
     const [select] = parse({ path: 'test', text: `SELECT ${expression}` });
-    planSnapshot(select as Select, relationsOf([]));
+    planSnapshot(select as Query, { relations: relationsOf([]), functions: new UserFunctions() });
   };
   expect(plan).toThrow(SqlError);
   expect(plan).toThrow(message);

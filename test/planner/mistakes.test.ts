@@ -1,6 +1,7 @@
 import { expect, test } from 'vitest';
 import { messageOf } from '../../src/errors.js';
-import { planProject } from '../../src/plan/project.js';
+import { parseProject, planProject } from '../../src/plan/project.js';
+import { sourcesOf } from '../../src/plan/stages.js';
 import { SqlError } from '../../src/sql/diagnostics.js';
 import { RESERVED } from '../../src/sql/lexer.js';
 import { parse } from '../../src/sql/parser.js';
@@ -12,10 +13,12 @@ const SOURCES = `
   CREATE TABLE cabs (cab VARCHAR PRIMARY KEY, depot VARCHAR);`;
 
 const plan = (text: string) =>
-  planProject([
-    { path: 'sources.sql', text: SOURCES },
-    { path: 'main.sql', text },
-  ]);
+  planProject(
+    parseProject([
+      { path: 'sources.sql', text: SOURCES },
+      { path: 'main.sql', text },
+    ]),
+  );
 
 function mistakeIn(text: string) {
   try {
@@ -57,14 +60,95 @@ const cases = String.raw`
   S cab FROM rides CREATE STREAM t AS SELECT 1 ==> Is the ; missing
   CREAT STREAM s (a INT) ==> Did you mean CREATE?
   CREATE STREAM s (from INT) ==> FROM is reserved; as a name, write "from"
-  S * FROM rides r LEFT JOIN cabs c ON TRUE ==> JOIN is not supported yet
-  S * FROM rides JOIN cabs ON TRUE ==> JOIN is not supported yet
-  S * FROM (SELECT 1) ==> A subquery is not supported yet
-  S COUNT(*) OVER (ORDER BY at) FROM rides ==> OVER is not supported yet
-  S cab FROM rides EMIT CHANGES ==> EMIT CHANGES is not supported yet
-  S cab FROM rides WHERE TRUE QUERY WITH ('query.name' = q) ==> QUERY WITH is not supported yet
-  S cab FROM SESSION(rides, GAP 1 MINUTE) ==> SESSION is not supported yet
-  INSERT INTO s SELECT 1 ==> INSERT is not supported yet
+  S 1 AS n ==> a processor needs a FROM
+  S cab FROM rides JOIN cabs ON TRUE ==> more than one column is named cab ==> Write rides.cab or cabs.cab
+  S fare FROM rides JOIN rides ON TRUE ==> rides is in this FROM twice
+  S a.fare FROM rides a JOIN rides b ON a.fare < b.fare ==> no equality between its sides ==> WITHIN
+  S a.fare FROM rides a, rides b ==> no equality between its sides
+  S a.fare FROM rides a LEFT JOIN rides b ON a.cab = b.cab ==> must be taken back ==> bound the join with WITHIN
+  S fare FROM rides r JOIN cabs c WITHIN 1 HOUR ON r.cab = c.cab ==> one side is a table
+  S a.fare FROM rides a JOIN rides b WITHIN -1 HOUR ON a.cab = b.cab ==> not negative
+  S a.fare FROM rides a JOIN rides b WITHIN 1 HOUR GRACE PERIOD 1 HOUR ON TRUE ==> source.allow.latency.millis
+  S fare FROM rides NATURAL JOIN cabs ==> USING (key)
+  S fare FROM rides JOIN cabs USING (depot) ==> unknown column depot
+  S fare FROM rides r JOIN cabs FOR SYSTEM_TIME AS OF r.at c ON r.cab = c.cab ==> takes the stream's event time
+  S fare FROM rides r JOIN cabs FOR SYSTEM_TIME AS OF rowtime(r) c ON r.cab = c.cab ==> Declare the table WITH ('timestamp'
+  S COUNT(*) FROM TUMBLE((SELECT a.fare FROM rides a JOIN rides b ON a.cab = b.cab), SIZE 1 DAY) GROUP BY window_end ==> no watermark bounds their time
+  S n FROM TUMBLE((SELECT COUNT(*) AS n FROM rides), SIZE 1 DAY) ==> cannot take rows that may change
+  S cab FROM (SELECT * FROM rides) r WITH ('timestamp' = 'at') ==> does not follow the event time
+  S cab FROM (SELECT * FROM rides) r WITH ('starting.position' = 'latest') ==> cannot be used here
+  S cab FROM (SELECT * FROM rides LIMIT 3) ==> ROW_NUMBER() OVER
+  S cab FROM (SELECT * FROM rides PARTITION BY cab) ==> belongs to the query that writes one
+  S a FROM (SELECT cab, fare FROM rides) r (a) ==> 1 names are given for 2 columns
+  S cab FROM rides WHERE cab IN (SELECT cab FROM cabs) ==> only in FROM ==> JOIN (SELECT DISTINCT
+  S cab FROM rides WHERE (cab, fare) = (cab, 1) ==> a list in brackets is not a value
+  S cab FROM rides EXCEPT SELECT cab FROM rides ==> INTERSECT and EXCEPT are not supported
+  S cab FROM rides UNION ALL SELECT cab, fare FROM rides ==> has 2 columns, and the first has 1
+  S cab FROM rides UNION ALL SELECT fare FROM rides ==> mix VARCHAR and DOUBLE
+  S s FROM rides, UNNEST(cab) s ==> takes an ARRAY or a MAP, not VARCHAR
+  S s FROM rides FULL JOIN UNNEST(stops) s ON TRUE ==> UNNEST takes only
+  S s FROM rides, LATERAL TABLE (f(cab)) ==> CROSS JOIN UNNEST
+  S COUNT(*) OVER (ORDER BY at) FROM rides ==> needs ORDER BY the event time ==> WITH ('timestamp'
+  S COUNT(*) OVER (ORDER BY rowtime()) FROM cabs ==> OVER cannot take cabs
+  S COUNT(*) OVER w FROM rides ==> unknown window w
+  S UPPER(cab) OVER (ORDER BY rowtime()) FROM rides ==> UPPER takes no OVER
+  S LEAD(cab) OVER (ORDER BY rowtime()) FROM rides ==> Turn it around with LAG
+  S LAG(cab, 5000) OVER (ORDER BY rowtime()) FROM rides ==> from 0 to 1000
+  S LAG(cab) FROM rides ==> LAG needs OVER
+  S SUM(fare) OVER (ORDER BY rowtime() ROWS BETWEEN 1 PRECEDING AND 1 FOLLOWING) FROM rides ==> must end at the CURRENT ROW
+  S SUM(fare) OVER (ORDER BY rowtime() ROWS INTERVAL '1' HOUR PRECEDING) FROM rides ==> write RANGE
+  S cab FROM rides WHERE ROW_NUMBER() OVER (ORDER BY fare) = 1 ==> Put the condition in QUALIFY
+  S cab FROM rides QUALIFY ROW_NUMBER() OVER (ORDER BY fare) = 1 ==> push others out of their places
+  V RANK() OVER (ORDER BY fare) AS r FROM rides ==> must keep only the first ==> QUALIFY RANK()
+  V cab FROM rides QUALIFY RANK() OVER (ORDER BY fare) < 99999 ==> at most 10000 places
+  V cab, RAND() AS r FROM cabs ==> RAND gives another value each time
+  V cab, COUNT(*), NOW() FROM rides GROUP BY cab ==> could not be taken back
+  V COUNT(*) FROM rides GROUP BY CUBE (cab, fare, at, stops, car, "aB", "Ab", fare + 1, fare + 2) ==> at most 256 grouping sets
+  V GROUPING(fare) FROM rides GROUP BY ROLLUP (cab) ==> of the expressions in GROUP BY
+  V APPROX_PERCENTILE(fare, 95) FROM rides ==> from 0 to 1
+  V LISTAGG(cab, cab) FROM rides ==> must be a constant
+  V SUM(fare ORDER BY cab) FROM rides ==> SUM takes no ORDER BY
+  V ARRAY_AGG(DISTINCT cab ORDER BY fare) FROM rides ==> only by its own value
+  S cab FROM SESSION(rides, GAP 1 MINUTE) ==> only once its rows are grouped
+  S COUNT(*) FROM SESSION(rides, GAP 1 MINUTE) WHERE window_end > at GROUP BY window_end ==> only once its rows are grouped
+  S cab FROM SESSION(rides, GAP 1 MINUTE, ZONE 'UTC') ==> SESSION takes no ZONE
+  S cab FROM CUMULATE(rides, SIZE 1 DAY, STEP 7 HOURS) ==> a whole number of STEPs
+  S COUNT(*) FROM TUMBLE(rides, SIZE 1 DAY) GROUP BY window_end EMIT CHANGES ==> replaces the one before
+  S COUNT(*) FROM rides WINDOW TUMBLING (SIZE 1 DAY) ==> FROM TUMBLE(source
+  M ORDER BY fare MEASURES a.fare AS f PATTERN (a) DEFINE a AS TRUE ==> needs ORDER BY the event time
+  M ORDER BY rowtime() MEASURES a.fare AS f PATTERN (a*) DEFINE a AS TRUE ==> would match no rows at all
+  M ORDER BY rowtime() MEASURES a.fare AS f PATTERN (a{3,2}) DEFINE a AS TRUE ==> with m at least n
+  M ORDER BY rowtime() MEASURES a.fare AS f PATTERN (a | b) DEFINE a AS TRUE ==> define one variable with OR
+  M ORDER BY rowtime() MEASURES a.fare AS f PATTERN ((a b)+) DEFINE a AS TRUE ==> without groups
+  M ORDER BY rowtime() MEASURES a.fare AS f PATTERN (a) DEFINE b AS TRUE ==> unknown pattern variable b
+  M ORDER BY rowtime() MEASURES SUM(a.fare + b.fare) AS f PATTERN (a b) DEFINE a AS TRUE ==> of one pattern variable
+  M ORDER BY rowtime() MEASURES a.fare AS f ALL ROWS PER MATCH PATTERN (a) DEFINE a AS TRUE ==> Use ONE ROW PER MATCH
+  M ORDER BY rowtime() MEASURES a.fare AS f AFTER MATCH SKIP TO FIRST a PATTERN (a+ b) DEFINE a AS TRUE ==> Write SKIP TO NEXT ROW
+  S FIRST(cab) FROM rides ==> belongs in MEASURES or DEFINE
+  S rowkey() FROM rides ==> 'key.type'
+  S rowmeta() FROM (SELECT * FROM rides) ==> these rows are not records
+  S rowtime() FROM rides r JOIN cabs c ON r.cab = c.cab ==> as in rowtime(r)
+  S cab FROM rides QUERY WITH ('state.ttl.millis' = 1000) ==> has nothing to expire here
+  S cab FROM rides QUERY WITH ('query.version' = 2) ==> 'query.version' is not supported yet
+  S cab FROM rides WITH ('state.ttl.millis' = 1000) ==> It belongs in QUERY WITH
+  S cab FROM rides WITH ('flink.sql.state.ttl' = '24h') ==> Write QUERY WITH ('state.ttl.millis'
+  S cab FROM rides; CREATE STREAM t AS SELECT cab FROM rides QUERY WITH ('query.name' = s) ==> a processor named s is already defined
+  S cab FROM rides; CREATE STREAM t AS SELECT * FROM s WITH ('source.idle.flush.millis' = 5) ==> Set it on the source that they read
+  INSERT INTO nowhere SELECT cab FROM rides ==> unknown relation nowhere
+  INSERT INTO cabs SELECT cab FROM rides ==> has 1 columns, and cabs takes 2: cab, depot
+  INSERT INTO cabs SELECT cab, fare FROM rides ==> depot is VARCHAR, and cannot take DOUBLE
+  INSERT INTO cabs (depot) SELECT cab FROM rides ==> cab cannot be NULL
+  INSERT INTO cabs SELECT cab, depot FROM cabs ==> cycle
+  INSERT INTO cabs VALUES ('a', 'b') ==> weir load
+  INSERT INTO cabs WITH ('kafka.producer.linger.ms' = 5) SELECT cab, cab FROM rides ==> is not supported yet
+  V cab FROM rides; INSERT INTO v SELECT cab FROM rides ==> nothing else can write to it
+  CREATE VIRTUAL STREAM s AS SELECT cab FROM rides ==> serves only an application
+  BEGIN APPLICATION a CREATE VIRTUAL STREAM s AS SELECT cab FROM rides; END APPLICATION ==> writes nothing
+  BEGIN APPLICATION a CREATE STREAM s AS SELECT cab FROM rides; ==> Expected
+  BEGIN APPLICATION a CREATE STREAM s AS SELECT * FROM t; CREATE VIRTUAL STREAM t AS SELECT * FROM s; END APPLICATION ==> s depends on itself
+  BEGIN APPLICATION a CREATE STREAM s AS SELECT cab FROM rides QUERY WITH ('query.name' = q); END APPLICATION ==> END APPLICATION WITH
+  BEGIN APPLICATION a CREATE STREAM s AS SELECT cab FROM rides; CREATE STREAM t AS SELECT * FROM s; END APPLICATION; INSERT INTO s SELECT cab FROM rides ==> would miss the rows
+  DROP FUNCTION f ==> holds only CREATE statements
   SELECT 1 ==> holds only CREATE statements
   S * FROM ride ==> unknown relation ride ==> Did you mean rides?
   S ab FROM rides ==> ab could mean aB or Ab
@@ -116,7 +200,13 @@ const cases = String.raw`
   CREATE STREAM s (a INT) WITH ('topic.partitions' = 0) ==> at least 1
   CREATE STREAM s (a INT) WITH ('topic' = 'a', 'topic' = 'b') ==> given twice
   CREATE STREAM s (a INT) WITH ('value.format' = 'avro') ==> the format "avro" is not supported
-  CREATE STREAM s (a INT) WITH ('key.columns' = 'a') ==> 'key.columns' is not supported yet
+  CREATE STREAM s (a INT) WITH ('store' = 'a') ==> 'store' is not supported yet
+  CREATE STREAM s (a INT) WITH ('key.columns' = 'b') ==> unknown column b
+  CREATE STREAM s (a INT) WITH ('key.columns' = 'a', 'key.type' = 'INT') ==> use one
+  CREATE STREAM s (a INT) WITH ('key.type' = 'STRUCT<a>') ==> is not a type
+  CREATE STREAM s (a INT, b INT) WITH ('key.columns' = 'a', 'value.columns.exclude' = 'b') ==> would lose b
+  CREATE TABLE t (a INT PRIMARY KEY, b INT) WITH ('key.columns' = 'b') ==> must be the PRIMARY KEY
+  CREATE STREAM s WITH ('key.columns' = 'cab') AS SELECT cab FROM rides PARTITION BY cab ==> both set the key
   CREATE STREAM s (a INT) WITH ('timestamp' = 'a') ==> cannot be the event time
   CREATE STREAM s (a INT) WITH ('timestamp.format' = 'HH:mm') ==> needs a year
   CREATE STREAM s WITH ('timestamp.format' = 'dd.MM.yyyy') AS SELECT at FROM rides ==> select DATE_FORMAT
@@ -131,7 +221,12 @@ test.each(
     .split('\n')
     .map((line) => line.trim().split(' ==> ')),
 )('%s', (sql, ...wanted) => {
-  const message = mistakeIn(sql.replace(/^S /, 'CREATE STREAM s AS SELECT '));
+  const message = mistakeIn(
+    sql
+      .replace(/^M (.*)/, 'S f FROM rides MATCH_RECOGNIZE ($1)')
+      .replace(/^S /, 'CREATE STREAM s AS SELECT ')
+      .replace(/^V /, 'CREATE MATERIALIZED VIEW v AS SELECT '),
+  );
   expect(message).toMatch(/^main\.sql:1:\d+: /);
   for (const words of wanted.filter((each) => typeof each === 'string'))
     expect(message).toContain(words);
@@ -159,7 +254,7 @@ test.each([
     CREATE STREAM b ${properties} AS SELECT * FROM a;
     CREATE STREAM c AS SELECT COUNT(*) FROM TUMBLE(b, SIZE 1 DAY) GROUP BY window_end`);
     expect(processors[1].warnings).toHaveLength(count);
-    expect(processors[1].plan.source.inheritsWatermarks).toBe(count === 0);
+    expect(sourcesOf(processors[1].plan)[0].inheritsWatermarks).toBe(count === 0);
   },
 );
 
@@ -209,8 +304,15 @@ test('every sentence of the grammar has one parse, whichever keywords serve as n
     budget = 40;
     const text = (
       run % 3 === 0
-        ? expand('statement')
-        : ['SELECT', ...expand(pick(['select_item', 'primary', 'worded_call']))]
+        ? expand(pick(['statement', 'writer', 'query']))
+        : run % 3 === 1
+          ? [
+              'SELECT',
+              '*',
+              ...expand('from'),
+              ...expand(pick(['join', 'qualify', 'named_windows', 'emit'])),
+            ]
+          : ['SELECT', ...expand(pick(['select_item', 'primary', 'worded_call']))]
     ).join(' ');
     try {
       parsed += parse({ path: 'random', text }).length;

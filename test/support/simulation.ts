@@ -3,15 +3,17 @@
  * decides which task goes next, and where tasks crash.
  */
 import fs from 'node:fs';
+import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { pino } from 'pino';
 import { CatalogWriter } from '../../src/catalog/catalog.js';
 import { taskId } from '../../src/catalog/deployment.js';
+import { planFiles, withCode } from '../../src/cli/project.js';
 import { DataFolder } from '../../src/data-folder.js';
 import { jsonObjectWriter } from '../../src/values/json/writer.js';
 import { BACKLOG_COMMIT_INTERVAL_MS, BACKLOG_CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
 import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
-import { planProject } from '../../src/plan/project.js';
+import { parseProject, planProject } from '../../src/plan/project.js';
 import { JSON_FORMAT } from '../../src/plan/relation.js';
 import { execute } from '../../src/query/statements.js';
 import { parse } from '../../src/sql/parser.js';
@@ -54,6 +56,7 @@ export class Simulation {
   notices: string[] = [];
   crashesAt = new Map<CommitStep, number>();
   readonly folder: DataFolder;
+  readonly projectFolder: string;
   readonly log: EmbeddedLog;
   private writer?: CatalogWriter;
   private slots: Slot[] = [];
@@ -64,6 +67,7 @@ export class Simulation {
     private readonly faults: Faults = {},
   ) {
     this.folder = new DataFolder({ data: folder });
+    this.projectFolder = path.join(folder, 'processors');
     this.log = new EmbeddedLog(this.folder.log, () => this.now);
     this.random = seeded(faults.seed ?? 0);
   }
@@ -75,7 +79,15 @@ export class Simulation {
   /** Topics that declared relations read are made with `partitions`, and are not compacted. */
   async deploy(sql: string, { partitions = 1, rebuild = [] as string[] } = {}) {
     await this.stop();
-    const project = planProject([{ path: 'test.sql', text: sql }]);
+    this.writer = await CatalogWriter.open(this.log);
+    const statements = parseProject([
+      { path: path.join(this.projectFolder, 'test.sql'), text: sql },
+    ]);
+    const project = planFiles(
+      await withCode(statements, this.projectFolder),
+      this.catalog.functions,
+    );
+    this.notices.push(...project.warnings);
     for (const relation of project.relations.filter(({ written }) => !written)) {
       await this.log.ensureTopic({
         name: relation.topic,
@@ -83,9 +95,16 @@ export class Simulation {
         compact: false,
       });
     }
-    this.writer = await CatalogWriter.open(this.log);
     await deploy(this.log, this.writer, project, rebuild, logger);
     await removeLeftovers(this.log, this.catalog, this.folder);
+  }
+
+  /** Writes a file of the project, for the next `deploy`. */
+  write(name: string, text: string | Buffer) {
+    const file = path.join(this.projectFolder, name);
+    fs.mkdirSync(path.dirname(file), { recursive: true });
+    fs.writeFileSync(file, text);
+    return file;
   }
 
   async append(topic: string, records: TestRecord[]) {
@@ -206,7 +225,7 @@ export class Simulation {
       catalog: this.catalog,
       viewFolder: this.folder.views,
       notice: (message) => this.notices.push(message),
-      undeployed: async () => [],
+      undeployed: async () => planProject([]),
     });
     const write = jsonObjectWriter(
       columns.map((column, index) => ({ ...column, index })),

@@ -1,1 +1,0 @@
-export { jsonObjectWriter, unquotedJson, type WrittenField } from '../../values/json/writer.js';

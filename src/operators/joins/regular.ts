@@ -1,0 +1,57 @@
+import type { StepOf } from '../../plan/stages.js';
+import { KEY_END } from '../../values/key.js';
+import type { Row } from '../../values/value.js';
+import type { Budget, Change, Emit, OperatorContext, Test } from '../operator.js';
+import { arrivalKey } from '../parts/held.js';
+import { RowSet } from '../parts/row-set.js';
+import { type Cursor, JoinOperator } from './join-operator.js';
+
+/** Keeps the rows of both sides, and the join of them up to date. A row of an outer side counts its matches. */
+export class RegularJoin extends JoinOperator {
+  private readonly rows: readonly RowSet[];
+
+  constructor(step: StepOf<'join'>, test: Test | undefined, context: OperatorContext, emit: Emit) {
+    super(step, test, context, emit);
+    this.rows = step.sides.map(
+      ({ ties }, side) =>
+        new RowSet({ table: `${step.table}.${side}`, ttl: step.ttl }, ties, arrivalKey, context),
+    );
+  }
+
+  protected override handle(
+    change: Change,
+    side: number,
+    budget: Budget,
+    cursor?: Row,
+  ): Row | undefined {
+    const { weight } = change;
+    const key = this.keyOf(change, side);
+    if (key === undefined) return void this.pad(change, side, weight);
+    const [own, others] = [this.rows[side], this.rows[1 - side]];
+    const ownKey = own.keyOf(key, change);
+    // A TTL has taken it, and with it the knowledge of what it was joined to.
+    if (weight < 0 && !own.table.get(ownKey)) return undefined;
+
+    const [from, found] = (cursor ?? [key, 0]) as Cursor;
+    let matches = found;
+    for (const [otherKey, held] of others.entries(from, key + KEY_END)) {
+      if (!budget.spend()) return [otherKey, matches] satisfies Cursor;
+      const other = held.change;
+      const joined = this.pair(change, side, other);
+      if (!joined) continue;
+      matches += other.weight;
+      if (held.tally === 0) this.pad(other, 1 - side, -1, other.weight);
+      this.give(joined, other.weight);
+      if (!this.isOuter[1 - side]) continue;
+      held.tally += weight;
+      others.table.put(otherKey, held);
+      if (held.tally === 0) this.pad(other, 1 - side, 1, other.weight);
+    }
+    if (own.add(ownKey, change, matches)?.tally === 0) this.pad(change, side, weight);
+    return undefined;
+  }
+
+  advance(watermark: number): boolean {
+    return this.rows.every((rows) => rows.expire(watermark));
+  }
+}

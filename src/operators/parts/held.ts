@@ -1,0 +1,82 @@
+/** Changes as they are stored: in state, and in a shuffle. */
+import type { Codec } from '../../state/table.js';
+import { readRow, readValue, writeRow, writeValue } from '../../values/binary.js';
+import type { ByteReader, ByteWriter } from '../../values/bytes.js';
+import { integersKey, type Key } from '../../values/key.js';
+import type { Row } from '../../values/value.js';
+import { Change, NO_TIME, type Origin } from '../operator.js';
+
+/** One byte in place of nine, for the many rows that have none. */
+const orNull = (time: number): number | null => (time === NO_TIME ? null : time);
+
+const NO_ROW: Row = [];
+
+/** All of a change but its row. */
+export function writeHead(
+  out: ByteWriter,
+  { weight, time, source, partition, offset, watermark }: Change,
+): void {
+  out.zigzag(weight);
+  writeValue(out, orNull(time));
+  out.varint(offset + 1);
+  if (offset < 0) return;
+  out.varint(source);
+  out.varint(partition);
+  writeValue(out, orNull(watermark));
+}
+
+export function readHead(input: ByteReader): Change {
+  const change = new Change(NO_ROW, input.zigzag(), (readValue(input) ?? NO_TIME) as number);
+  change.offset = input.varint() - 1;
+  if (change.offset < 0) return change;
+  change.source = input.varint();
+  change.partition = input.varint();
+  change.watermark = (readValue(input) ?? NO_TIME) as number;
+  return change;
+}
+
+export const CHANGE_CODEC: Codec<Change> = {
+  write(out, change) {
+    writeHead(out, change);
+    writeRow(out, change.row);
+  },
+  read(input) {
+    const change = readHead(input);
+    change.row = readRow(input);
+    return change;
+  },
+};
+
+/** A row that an operator keeps. It must never be passed on itself, since its receiver may change it. */
+export interface Held {
+  /** Its weight is how many such rows there are. */
+  readonly change: Change;
+  /** For a join, its matches. For a ranking, the rank that it has been given, or 0. */
+  tally: number;
+}
+
+export const HELD_CODEC: Codec<Held> = {
+  write(out, { change, tally }) {
+    out.zigzag(tally);
+    CHANGE_CODEC.write(out, change);
+  },
+  read: (input) => ({ tally: input.zigzag(), change: CHANGE_CODEC.read(input) }),
+};
+
+export function originKey({ source, partition, offset }: Origin): Key {
+  return integersKey(source, partition, offset);
+}
+
+/** Sorts by event time and then by source record, or with -1 the other way round. */
+export function arrivalKey(
+  { time, source, partition, offset }: Change,
+  direction: 1 | -1 = 1,
+): Key {
+  const finite = Math.max(time, Number.MIN_SAFE_INTEGER);
+  return integersKey(
+    direction * finite,
+    direction * source,
+    direction * partition,
+    direction * offset,
+  );
+}

@@ -1,0 +1,59 @@
+import type { Stateful } from '../../plan/stages.js';
+import { entriesOf, type StateEntry, type StateTable } from '../../state/table.js';
+import { type Key, KEY_END, type KeyColumn, RowKey } from '../../values/key.js';
+import type { Change, OperatorContext } from '../operator.js';
+import { Expiry } from './deadlines.js';
+import { type Held, HELD_CODEC } from './held.js';
+
+/** The rows that have been inserted and not retracted, in groups, and in order within each. */
+export class RowSet {
+  readonly table: StateTable<Held>;
+  private readonly ties: RowKey;
+  private readonly expiry?: Expiry;
+
+  constructor(
+    state: Stateful,
+    ties: readonly KeyColumn[],
+    /** Orders a group's rows. With the ties it must tell them apart. */
+    private readonly placeOf: (change: Change) => Key,
+    context: OperatorContext,
+  ) {
+    this.table = context.tables.table(state.table, HELD_CODEC);
+    this.ties = new RowKey(ties);
+    this.expiry = Expiry.of(state, context);
+  }
+
+  keyOf(group: Key, change: Change): Key {
+    return this.ties.of(change.row, group + this.placeOf(change));
+  }
+
+  /** Gives the entry as it now is, or undefined for a retraction of a row that it does not have. */
+  add(key: Key, change: Change, tally = 0): Held | undefined {
+    const held =
+      this.table.get(key) ??
+      (change.weight > 0 ? { change: change.with(change.row, 0), tally } : undefined);
+    if (!held) return undefined;
+    held.change.weight += change.weight;
+    if (held.change.weight > 0) {
+      this.table.put(key, held);
+      this.expiry?.touch(key, change.time);
+    } else {
+      this.table.delete(key);
+      this.expiry?.forget(key);
+    }
+    return held;
+  }
+
+  first(group: Key): Held | undefined {
+    return this.table.scan(group, group + KEY_END, 1).at(0)?.[1];
+  }
+
+  entries(from: Key, to: Key): Iterable<StateEntry<Held>> {
+    return entriesOf(this.table, from, to);
+  }
+
+  /** Says whether that was all. */
+  expire(watermark: number): boolean {
+    return this.expiry?.deleteExpired(watermark, this.table) ?? true;
+  }
+}

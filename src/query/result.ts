@@ -1,0 +1,17 @@
+import { type Field, VARCHAR } from '../values/types.js';
+import type { Row } from '../values/value.js';
+
+export interface Result {
+  /** None, for a statement that gives no rows. */
+  readonly columns: readonly Field[];
+  /** A row may have more values than there are columns. Those are not part of the result. */
+  readonly batches: AsyncIterable<Row[]> | Iterable<Row[]>;
+  /** Its one column holds lines that are meant to be read as they are. */
+  readonly isText?: boolean;
+}
+
+export const NO_RESULT: Result = { columns: [], batches: [] };
+
+export function textTable(names: readonly string[], rows: Row[]): Result {
+  return { columns: names.map((name) => ({ name, type: VARCHAR })), batches: [rows] };
+}
