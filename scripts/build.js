@@ -36,6 +36,9 @@ try {
       output: { dir: 'dist', chunkFileNames: `${path.dirname(name)}/[name]-[hash].js` },
     });
   }
+  // What the package exports is the types for users' functions, and no code.
+  fs.copyFileSync('src/functions/user/api.ts', 'dist/index.d.ts');
+  fs.writeFileSync('dist/index.js', 'export {};\n');
   fs.chmodSync('dist/cli/main.js', 0o755);
   fs.writeFileSync('dist/.built', '');
 } catch (error) {

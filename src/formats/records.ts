@@ -7,7 +7,12 @@ import type { RecordSchema } from '../plan/relation.js';
 import type { SourceRead } from '../plan/stages.js';
 import { ByteWriter } from '../values/bytes.js';
 import type { Row, Value } from '../values/value.js';
-import { jsonKeyReader, jsonValueReader, type RowReader } from './json/reader.js';
+import {
+  jsonKeyReader,
+  jsonValueReader,
+  jsonWholeKeyReader,
+  type RowReader,
+} from './json/reader.js';
 import { jsonObjectWriter, type RowWriter, type WrittenField } from '../values/json/writer.js';
 
 const valueReader = oncePer(jsonValueReader);
@@ -93,10 +98,9 @@ export function keyDecoder({
   keyType,
   keyColumns = [],
 }: SourceRead): (record: RecordCursor) => Value {
-  const read = jsonKeyReader(
-    keyType ? [{ name: 'rowkey()', type: keyType }] : keyColumns,
-    schema.format,
-  );
+  const read = keyType
+    ? jsonWholeKeyReader(keyType, schema.format)
+    : jsonKeyReader(keyColumns, schema.format);
   return (record) => {
     if (record.keyStart < 0) return null;
     const values = readKey(read, record);

@@ -94,6 +94,7 @@ export class Running implements Operator {
     this.code.merge(group, row);
     if (time > (group[this.width] as number)) group[this.width] = time;
     this.values.addLists(key, group, row);
+    this.expiry?.touch(key, time);
   }
 
   private touch(key: Key, keys: Row): Touched {
@@ -120,7 +121,6 @@ export class Running implements Operator {
         this.expiry?.forget(key);
       } else {
         this.groups.put(key, group);
-        this.expiry?.touch(key, group[this.width] as number);
       }
       const current = this.rowOf(group, keys, 1);
       if (shown) this.output.push(shown);
@@ -135,8 +135,7 @@ export class Running implements Operator {
       return this.purgeWindows(this.grid.firstEndAfter(this.grid.closedUntil(watermark)));
     return (
       this.expiry?.advance(watermark, (key, budget) => {
-        // Its next flush gives it a new deadline.
-        if (this.touched.has(key)) return true;
+        if (this.touched.has(key)) this.flush();
         if (!this.values.purge(key, key + KEY_END, budget)) return false;
         this.groups.delete(key);
         return true;

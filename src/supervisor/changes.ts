@@ -32,13 +32,30 @@ export function replacesRows(old: Relation, sink: Relation): boolean {
   );
 }
 
-function takesOver({ sinks }: ProcessorPlan, { plan }: Deployment): boolean {
+/** The topics that it writes and reads. */
+function endsOf(plan: ProcessorPlan): string {
+  return [...plan.sinks, ...sourcesOf(plan)].map(({ topic }) => topic).join();
+}
+
+/** An INSERT INTO under a new name would write again all that it has written under the old one. */
+function isRenamedInsert(planned: ProcessorPlan, { plan, state }: Deployment): boolean {
+  return (
+    state !== 'stopped' &&
+    plan.sinks.some(({ processor }) => processor === undefined) &&
+    endsOf(plan) === endsOf(planned)
+  );
+}
+
+function takesOver(planned: ProcessorPlan, deployed: Deployment): boolean {
   const isSameRelation = (old: Relation, sink: Relation): boolean =>
     old.processor !== undefined &&
     sink.processor !== undefined &&
     foldName(old.name) === foldName(sink.name);
-  return plan.sinks.some((old) =>
-    sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
+  return (
+    isRenamedInsert(planned, deployed) ||
+    deployed.plan.sinks.some((old) =>
+      planned.sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
+    )
   );
 }
 
@@ -111,8 +128,7 @@ function withDeployedNames(
   );
   const isFree = (name: string): boolean =>
     ![...names.values()].some((taken) => foldName(taken) === foldName(name));
-  const ends = (plan: ProcessorPlan): string =>
-    [plan.sinks[0], ...sourcesOf(plan)].map(({ topic }) => topic).join();
+
   const likenesses: ((deployed: Deployment, planned: PlannedProcessor) => boolean)[] = [
     (deployed, planned) => differenceFrom(deployed, planned) === undefined,
     ({ state }) => state !== 'stopped',
@@ -123,7 +139,7 @@ function withDeployedNames(
         (each) =>
           each.anonymous &&
           isFree(each.name) &&
-          ends(each.plan) === ends(planned.plan) &&
+          endsOf(each.plan) === endsOf(planned.plan) &&
           isAlike(each, planned),
       );
       if (deployed) names.set(planned, deployed.name);

@@ -15,6 +15,7 @@ function stepsFor(simulation: Simulation, partitions: number) {
     simulation.deploy(sql, { partitions, rebuild: names.split(' ').filter(Boolean) });
   return {
     deploy: (names: string, lines: string[]) => deploy(names, lines.join('\n')),
+    file: (name: string, lines: string[]) => void simulation.write(name, lines.join('\n')),
     once: () => simulation.run('once'),
     final: () => simulation.run('final'),
     async input(args: string, lines: string[]) {

@@ -1,6 +1,7 @@
 import { isUtf8 } from 'node:buffer';
 import { ValueError } from '../../errors.js';
 import type { Column, Format, RecordSchema } from '../../plan/relation.js';
+import type { SqlType } from '../../values/types.js';
 import type { Row } from '../../values/value.js';
 import { converter, objectConverter } from './convert.js';
 import { generateReader, hasNamesakes } from './fast-reader.js';
@@ -48,6 +49,12 @@ export function jsonKeyReader(columns: readonly Column[], format: Format): RowRe
       !json.fields.some(([name]) => name === columns[0].name);
     return isBareStruct ? [asValue(json)] : row;
   };
+}
+
+/** A key that is one value, whatever its fields are called. */
+export function jsonWholeKeyReader(type: SqlType, format: Format): RowReader {
+  const asValue = converter(type, format);
+  return (bytes, start, end) => [asValue(parseKey(bytes.subarray(start, end)))];
 }
 
 /** Many producers write a single key as plain text, with no quotes. */
