@@ -148,8 +148,10 @@ relation_name -> name {% id %} | relation_name "." any_name {% ([schema, , name]
 name_list -> "(" commas[name] ")" {% ([, names]) => names %}
 
 window ->
-    %word "(" "TABLE":? plain_source "," commas[window_argument] ")"
-      {% ([word, , , input, , settings]) => query.window(word, input, settings) %}
+    %word "(" "TABLE":? plain_source window_keys:? "," commas[window_argument] ")"
+      {% ([word, , , input, keys, , settings]) => query.window(word, input, keys, settings) %}
+
+window_keys -> "PARTITION" "BY" (commas[name] | name_list) {% ([, , [names]]) => names %}
 
 # The last two are Flink's spelling, in which lengths go by position.
 window_argument ->

@@ -45,7 +45,7 @@ const PARTITION_CODEC: Codec<Partition> = {
   },
 };
 
-/** MATCH_RECOGNIZE. A complete match waits for those that started before it, which may yet skip over it. */
+/** MATCH_RECOGNIZE. A complete match waits for those that started before it, if they may yet skip over it. */
 export class Match implements Operator {
   private readonly queue: TimeQueue;
   private readonly partitions: StateTable<Partition>;
@@ -110,7 +110,7 @@ export class Match implements Operator {
       rejectFailed(this.context, change, error);
     }
     if (partition.attempts.length > PARTIAL_MATCHES_MAX) {
-      const reason = `its partition has ${PARTIAL_MATCHES_MAX} partial matches, so no more are tried; bound the pattern with WITHIN, or narrow its first variable`;
+      const reason = `its partition has ${PARTIAL_MATCHES_MAX} matches that are partial or wait for an earlier one, so no more are tried; bound the pattern with a short WITHIN, or narrow its first variable`;
       this.context.reject(rejectOf(change, 'error', reason));
       partition = { ...partition, attempts: partition.attempts.slice(0, PARTIAL_MATCHES_MAX) };
     }
@@ -140,9 +140,17 @@ export class Match implements Operator {
 
   /** Gives the matches that nothing can skip over any more. Their event time is when that became so. */
   private withoutComplete(partition: Partition, time?: number): Partition {
-    let { attempts } = partition;
-    for (let first; (first = attempts.at(0)) && this.matcher.isComplete(first);) {
-      const { last, start, resume } = first;
+    const skipsRows = this.step.pattern.skip.to !== 'next';
+    const attempts: Attempt[] = [];
+    let skipTo = 0;
+    for (const attempt of partition.attempts) {
+      const { last, start, resume } = attempt;
+      if (start < skipTo) continue;
+      const waits = skipsRows ? attempts.length > 0 : attempts.at(-1)?.start === start;
+      if (waits || !this.matcher.isComplete(attempt)) {
+        attempts.push(attempt);
+        continue;
+      }
       try {
         this.output.push(
           last.with(partition.keys.concat(this.code.measures(last.row, last)), 1, time),
@@ -150,7 +158,7 @@ export class Match implements Operator {
       } catch (error) {
         rejectFailed(this.context, last, error);
       }
-      attempts = attempts.filter((other) => other.start > start && other.start >= resume);
+      skipTo = Math.max(start + 1, resume);
     }
     return { ...partition, attempts };
   }

@@ -73,12 +73,7 @@ export class Over implements Operator {
     this.frames = context.tables.table(`${table}.frames`, ROW_CODEC);
     this.values = new TrackedValues(step, code, context.tables);
     this.deadlines = new Deadlines(context, table);
-    this.lifeMs =
-      pace === 'window'
-        ? 0
-        : pace === 'time' && frame.unit === 'RANGE'
-          ? frame.precedingMs
-          : undefined;
+    this.lifeMs = pace === 'window' ? 0 : pace === 'time' ? frame.lifeMs : undefined;
     this.expiry = Expiry.of(step, context);
     this.partitionKey = new RowKey(step.partitionBy);
     this.orderKey = new RowKey(orderBy);

@@ -8,6 +8,7 @@ import { castFunction } from '../values/cast.js';
 import { BOOLEAN, formatType, INTERVAL, NULL, sameType } from '../values/types.js';
 import { coerce, readTextAsTime, unify } from './coercion.js';
 import type { PlanContext } from './context.js';
+import { counterpartOf } from './counterparts.js';
 import { type Expr, fieldExpr, formatExpr, literal, literalValue } from './expression.js';
 import { typeLiteral } from './literals.js';
 import { atSpan, requireName, UnknownNameError } from './lookup.js';
@@ -256,7 +257,11 @@ function unknownFunction({ name, span }: Call, { functions }: PlanContext): SqlE
     ...PLACED_FUNCTIONS.keys(),
     ...functions.names,
   ];
-  return new UnknownNameError(span, `unknown function ${name}`, suggest(name, known, 'functions'));
+  return new UnknownNameError(
+    span,
+    `unknown function ${name}`,
+    counterpartOf(name) ?? suggest(name, known, 'functions'),
+  );
 }
 
 export function callFunction(name: string, given: readonly Expr[], span: Span): Expr {
@@ -267,7 +272,10 @@ export function callFunction(name: string, given: readonly Expr[], span: Span): 
   const signature = atSpan(span, () => definition?.resolve(types, constants));
   if (!definition || !signature) {
     const found = types.map(formatType).join(' and ') || 'no arguments';
-    const hint = `It is written ${definition?.usage ?? name}. CAST converts a value to another type.`;
+    const hint =
+      name === '*' && types.some(({ kind }) => kind === 'INTERVAL')
+        ? 'To add a number of seconds, write TIMESTAMPADD(SECOND, number, time).'
+        : `It is written ${definition?.usage ?? name}. CAST converts a value to another type.`;
     throw new SqlError(span, `${name} does not take ${found}`, hint);
   }
   return {

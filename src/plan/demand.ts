@@ -77,6 +77,7 @@ export function expressionsOf(plan: Plan, demand: Demand, input: number): Expr[]
         ...plan.accumulators.map(({ argument }) => argument),
       ];
     case 'latest':
+    case 'versions':
     case 'upsert':
       return [...plan.key];
     case 'sort':

@@ -1,7 +1,7 @@
 /** Each step in words, with what bounds its state. */
 import { PARTIAL_MATCHES_MAX } from '../limits.js';
 import { formatDuration } from '../values/duration.js';
-import { formatExpr } from './expression.js';
+import { type Expr, formatExpr, rewrite } from './expression.js';
 import type { Pattern } from './logical.js';
 import {
   type Accumulating,
@@ -151,9 +151,13 @@ function describeCondition({ sides: [left, right], nullsMatch, where }: Joining)
     ({ name }, index) =>
       `${name} ${nullsMatch[index] ? 'IS NOT DISTINCT FROM' : '='} ${right.key[index].name}`,
   );
+  const withSide = (part: Expr): Expr | undefined =>
+    part.kind === 'column'
+      ? { ...part, name: `${part.index < left.width ? 'left' : 'right'}.${part.name}` }
+      : undefined;
   return (
     (keys.length > 0 ? ` on ${keys.join(' AND ')}` : '') +
-    (where ? ` where ${formatExpr(where)}` : '')
+    (where ? ` where ${formatExpr(rewrite(where, withSide))}` : '')
   );
 }
 
@@ -206,7 +210,7 @@ function describeOver(step: StepOf<'over'>): string[] {
     unit === 'RANGE' && precedingMs !== undefined
       ? formatDuration(precedingMs)
       : preceding && formatExpr(preceding);
-  const expires = unit === 'RANGE' && precedingMs !== undefined;
+  const expires = frame.lifeMs !== undefined;
   const bound =
     pace === 'time'
       ? expires

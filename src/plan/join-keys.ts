@@ -5,7 +5,7 @@ import { type Join, keepsUnmatched } from './logical.js';
 import { allColumnsOf, type ResultKey, type Traits } from './trait-types.js';
 
 /** Each join multiplies the choices, and a few are enough. */
-const KEYS_MAX = 24;
+export const KEYS_MAX = 24;
 
 export function joinKeysOf({ type, keys }: Join, sides: readonly Traits[]): ResultKey[] {
   const equated = [keys.map(({ left }) => left), keys.map(({ right }) => right)];

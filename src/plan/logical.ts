@@ -154,6 +154,8 @@ export interface Frame {
   readonly preceding?: Expr;
   /** The same in event time, if that is what it measures. */
   readonly precedingMs?: number;
+  /** How long after its last row a partition can still matter, if event time bounds that. */
+  readonly lifeMs?: number;
 }
 
 /** Rows take their turn by event time, when their window closes, or when the input ends. */
@@ -200,13 +202,21 @@ export interface Match {
   /** Per variable. These and the measures are over the accumulators. */
   readonly conditions: readonly Expr[];
   readonly measures: readonly Definition[];
+  /** The measures that keep in step with a match's event time. */
+  readonly times: readonly TimeColumn[];
 }
 
 type Stateless = { readonly input: Plan } & (
   | { readonly kind: 'filter'; readonly where: Expr }
   | { readonly kind: 'extend'; readonly definitions: readonly Definition[] }
   /** Gives a row once per window, with its bounds. */
-  | { readonly kind: 'windows'; readonly window: WindowColumns; readonly span: Span }
+  | {
+      readonly kind: 'windows';
+      readonly window: WindowColumns;
+      /** Flink's spelling of SESSION names the keys, which must then be those of GROUP BY. */
+      readonly sessionKeys?: readonly Expr[];
+      readonly span: Span;
+    }
   /** Sets aside the rows that are behind their partition's watermark. */
   | { readonly kind: 'punctual' }
   /** Makes a value the event time, and holds the watermark back by its lag. */
@@ -229,6 +239,8 @@ type Keying = { readonly input: Plan } &
   /** Of appended rows with one key, the latest stands. */
   (
     | { readonly kind: 'latest'; readonly key: readonly Expr[] }
+    /** The same in the order of event time, so that each row stands until the time of the next. */
+    | { readonly kind: 'versions'; readonly key: readonly Expr[] }
     /** Takes a key's insertions and retractions in any order. Of the rows that are left, the latest stands. */
     | { readonly kind: 'upsert'; readonly key: readonly Expr[] }
     /** Gives each of a number of equal rows a key of its own. */

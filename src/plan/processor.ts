@@ -11,7 +11,7 @@ import { Properties } from './properties.js';
 import { type BoundQuery, type NamedTable, QueryBinder } from './query/query.js';
 import { withTimeColumn } from './query/sources.js';
 import type { Relation } from './relation.js';
-import { planDerived, planInsert, type Write } from './sinks.js';
+import { keyedRows, planDerived, planInsert, type Write } from './sinks.js';
 import type { ProcessorPlan, Ttl } from './stages.js';
 import { traitsOf } from './traits.js';
 import { refuseRepeats } from './type-names.js';
@@ -150,7 +150,11 @@ class Queries {
       rows: () => {
         if (statement.virtual) return this.of(statement);
         this.shortcuts.add(statement.name.text);
-        return withTimeColumn(this.of(statement), new Properties(statement.properties, 'derived'));
+        const rows = withTimeColumn(
+          this.of(statement),
+          new Properties(statement.properties, 'derived'),
+        );
+        return keyedRows(statement, rows);
       },
     };
   }

@@ -10,9 +10,10 @@ import { commonParts, propertiesOf, withKeyProperties } from './declare.js';
 import { containsExpr, type Expr, formatExpr, literal, sameExpr } from './expression.js';
 import type { Plan } from './logical.js';
 import { requireName } from './lookup.js';
+import { Properties } from './properties.js';
 import { columnsOf, Projection } from './projection.js';
 import type { BoundQuery } from './query/query.js';
-import { asColumns } from './query/scope.js';
+import { asColumns, type Rows } from './query/scope.js';
 import { type Column, KIND_NAMES, type Relation } from './relation.js';
 import { asTimeColumn, isExact } from './time-columns.js';
 import { allColumnsOf, type ResultKey, type Traits } from './trait-types.js';
@@ -85,6 +86,22 @@ export function planDerived(
       query.plan,
       columns,
       properties.get('outside.producers') !== 'true',
+    ),
+  };
+}
+
+/** The rows of a table or view as 'key.columns' leaves them, for a reader in the same application. */
+export function keyedRows({ relationKind, properties }: Derive, query: Rows): Rows {
+  const given = new Properties(properties, 'derived').columnList(
+    'key.columns',
+    columnsOf(new Projection(query.outputs)),
+  );
+  if (relationKind === 'stream' || !given) return query;
+  return {
+    ...query,
+    plan: keyedBy(
+      query.plan,
+      given.map((index) => query.outputs[index].expr),
     ),
   };
 }
@@ -260,10 +277,14 @@ const CHANGES: Record<NonNullable<Traits['changing']>, readonly [why: string, cu
   ],
 };
 
-function refuseChanges({ span }: Name, { changing }: Traits): void {
+function refuseChanges({ span }: Name, { changing, keys }: Traits): void {
   if (!changing) return;
   const [why, cure] = CHANGES[changing];
-  const hint = `Use CREATE TABLE or CREATE MATERIALIZED VIEW to keep the latest row per key, or ${cure}.`;
+  const keeps =
+    keys.length > 0
+      ? 'CREATE TABLE or CREATE MATERIALIZED VIEW to keep the latest row per key'
+      : 'CREATE MATERIALIZED VIEW to keep the current rows';
+  const hint = `Use ${keeps}, or ${cure}.`;
   throw new SqlError(span, `a STREAM only appends, but ${why}`, hint);
 }
 

@@ -1,8 +1,8 @@
 /** Values that keep in step with a row's event time. */
 import { DURATION_UNITS } from '../values/duration.js';
-import { isTimestamp } from '../values/types.js';
+import { INTERVAL, isTimestamp } from '../values/types.js';
 import { withoutFreeCasts } from './coercion.js';
-import { type Expr, literalValue, sameExpr } from './expression.js';
+import { type Expr, literal, literalValue, sameExpr } from './expression.js';
 import type { TimeColumn } from './logical.js';
 import type { WindowTrait } from './trait-types.js';
 import { isSession } from './window-spec.js';
@@ -26,6 +26,11 @@ export function boundTimes({ spec, start, end }: WindowTrait): TimeColumn[] {
   return start
     ? [ending, { expr: start, precision: 3, lagMs: spec.sizeMs - 1, aheadMs: 1 - shortestMs }]
     : [ending];
+}
+
+/** `window_time`: the last millisecond of the window that ends here. */
+export function windowTimeOf(end: Expr): Expr {
+  return { kind: 'call', name: '-', args: [end, literal(1, INTERVAL)], type: end.type };
 }
 
 /** What `time` is once `base` has become the event time. */

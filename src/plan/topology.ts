@@ -1,8 +1,16 @@
 /** A processor's stages as one graph, and what follows from its shape. */
 import { oncePer } from '../generate.js';
-import { type ProcessorPlan, type SourceRead, sourceOf, type Step, stepsOf } from './stages.js';
+import {
+  type ProcessorPlan,
+  type SourceRead,
+  sourceOf,
+  stateOf,
+  type Step,
+  stepsOf,
+} from './stages.js';
 
 export interface GraphNode {
+  readonly stage: number;
   readonly step: Step;
   /** Those of a `receive` are the steps that send to it. */
   readonly inputs: readonly GraphNode[];
@@ -27,7 +35,7 @@ export const graphOf = oncePer(({ stages }: ProcessorPlan): readonly GraphNode[]
           : places.map((place) => graph[first + place]);
       const origins =
         step.kind === 'read' ? [stage] : inputs.flatMap((input) => [...input.origins]);
-      graph.push({ step, inputs, origins: new Set(origins) });
+      graph.push({ stage, step, inputs, origins: new Set(origins) });
     }
   }
   return graph;
@@ -68,7 +76,7 @@ export function stagesOnClockOf(plan: ProcessorPlan, stage: number): number[] {
       appended.set(sink.topic, [...(appended.get(sink.topic) ?? []), ...origins]);
   }
   const meetings = graph
-    .filter(({ step }) => waitsForTime(step))
+    .filter(({ step }) => waitsForTime(step) ?? stateOf(step)?.ttl?.clock === 'event')
     .map(({ origins }) => [...origins]);
   const groups = [...meetings, ...appended.values()];
 
@@ -80,14 +88,19 @@ export function stagesOnClockOf(plan: ProcessorPlan, stage: number): number[] {
   return [...clock].sort((a, b) => a - b);
 }
 
-/** The stages that read the reference data which this stage's rows are joined to. */
+/** The stages that reference data passes before this stage's rows are joined to it, in order. */
 export function referenceStagesOf(plan: ProcessorPlan, stage: number): number[] {
   if (sourceOf(plan.stages[stage])?.role === 'reference') return [];
   const lookups = graphOf(plan).filter(
     ({ step, inputs }) =>
       step.kind === 'lookup' && step.role === 'reference' && inputs[0].origins.has(stage),
   );
-  return [...new Set(lookups.flatMap(({ inputs }) => [...inputs[1].origins]))];
+  const passed = lookups.flatMap((lookup) => {
+    const before = new Set([lookup.inputs[1]]);
+    for (const { inputs } of before) for (const input of inputs) before.add(input);
+    return [...before].map((node) => node.stage).filter((each) => each !== lookup.stage);
+  });
+  return [...new Set(passed)].sort((a, b) => a - b);
 }
 
 /** Whether a step keeps state until the watermark passes, and if so, whether that is groups or single rows. */

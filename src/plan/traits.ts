@@ -13,7 +13,7 @@ import {
   rewrite,
   sameExpr,
 } from './expression.js';
-import { joinKeysOf } from './join-keys.js';
+import { joinKeysOf, KEYS_MAX } from './join-keys.js';
 import {
   type Aggregate,
   type Definition,
@@ -72,9 +72,15 @@ function deriveTraits(plan: Plan): Traits {
     case 'over':
       return ofOver(plan, input);
     case 'match':
-      return { ...NOTHING_KNOWN, timed: true, punctual: true };
+      return { ...NOTHING_KNOWN, times: plan.times, timed: true, punctual: true };
     case 'latest':
+    case 'versions':
     case 'upsert':
+      return {
+        ...NOTHING_KNOWN,
+        changing: input.changing ?? 'table',
+        keys: [{ columns: plan.key, onePath: true }],
+      };
     case 'copies':
       return { ...NOTHING_KNOWN, changing: input.changing ?? 'table' };
     case 'sort':
@@ -138,6 +144,13 @@ function ofClosedWindows(open: readonly WindowTrait[]): Pick<Traits, 'windows' |
   return { windows, times: windows.flatMap(boundTimes) };
 }
 
+/** Each filter may double the choices. The first are as the query wrote them, and the last are the narrowest. */
+function fewKeys(keys: readonly ResultKey[]): readonly ResultKey[] {
+  return keys.length <= KEYS_MAX
+    ? keys
+    : [...keys.slice(0, KEYS_MAX / 2), ...keys.slice(-KEYS_MAX / 2)];
+}
+
 /** A column that a filter fixes is no longer needed in a key. */
 function ofFilter(input: Traits, where: Expr): Traits {
   const fixed = conjunctsOf(where).flatMap((condition) => {
@@ -149,7 +162,7 @@ function ofFilter(input: Traits, where: Expr): Traits {
     const columns = key.columns.filter((column) => !containsExpr(fixed, column));
     return columns.length < key.columns.length ? { ...key, columns } : [];
   });
-  return { ...input, keys: [...input.keys, ...narrowed] };
+  return { ...input, keys: fewKeys([...input.keys, ...narrowed]) };
 }
 
 function ofExtend(input: Traits, definitions: readonly Definition[]): Traits {
@@ -166,12 +179,15 @@ function ofExtend(input: Traits, definitions: readonly Definition[]): Traits {
   };
 }
 
+/** Each join adds those of both its sides, so a chain of them would double them every time. */
+const UNSELECTED_TIMES_MAX = 8;
+
 /** The columns that a node's traits speak of. A reader that renames its columns takes these along. */
 export function traitColumns(plan: Plan): ColumnExpr[] {
   const { keys, times, windows, ties = [] } = traitsOf(plan);
   const exprs = [
     ...keys.flatMap(({ columns, implied = [] }) => [...columns, ...implied]),
-    ...times.map(({ expr }) => expr),
+    ...times.slice(0, UNSELECTED_TIMES_MAX).map(({ expr }) => expr),
     ...windows.flatMap(({ start, end }) => (start ? [start, end] : [end])),
     ...ties,
   ];

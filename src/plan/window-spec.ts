@@ -20,6 +20,8 @@ export interface SessionSpec {
 }
 
 export const WINDOW_COLUMNS = ['window_start', 'window_end'];
+/** A name for a value that follows from the end. `*` leaves it out. */
+export const WINDOW_TIME = 'window_time';
 
 export function isSession(spec: WindowSpec | SessionSpec): spec is SessionSpec {
   return 'gapMs' in spec;

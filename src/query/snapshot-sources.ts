@@ -59,7 +59,7 @@ export async function* readTopic(
 export async function* readView(
   view: View,
   query: ViewQuery,
-  { schema, timeColumn, usesTime }: SourceRead,
+  { id, schema, timeColumn, usesTime }: SourceRead,
   columns: readonly number[],
   { emit, reject }: RowConsumer,
   signal?: AbortSignal,
@@ -68,10 +68,12 @@ export async function* readView(
   const timeOf =
     timeColumn === undefined ? undefined : timeReader(schema.columns, timeColumn, schema.format);
   let changes: Change[] = [];
+  let count = 0;
   for (const [stored, stamp] of view.table.select(query, view.cutoff(Date.now()))) {
     const row = columns.map((index) => stored[index]);
     const time = plausibleTime(timeOf?.(row) ?? (stamp === NO_TIMESTAMP ? NO_TIME : stamp));
-    const change = new Change(row, 1, time);
+    // Operators tell rows apart by their origins. These have no partition, and a number for an offset.
+    const change = new Change(row, 1, time, id, -1, count++);
     if (time === NO_TIME) change.watermark = Infinity;
     if (usesTime && time === NO_TIME) reject(rejectOf(change, 'untimed', 'the row has no time'));
     else changes.push(change);

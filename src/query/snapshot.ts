@@ -162,7 +162,7 @@ export class Snapshot {
   }
 
   private placeOf({ source, partition, offset }: Reject): string {
-    if (offset < 0) return '';
+    if (partition < 0) return '';
     const { reads } = this.cut;
     return ` (${reads.length > 1 ? `${reads[source].source.relation}, ` : ''}partition ${partition}, offset ${offset})`;
   }

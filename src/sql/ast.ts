@@ -135,6 +135,7 @@ export interface WindowCall {
   readonly kind: 'window';
   readonly name: string;
   readonly input: PlainSource;
+  readonly partitionBy: readonly Name[];
   readonly args: readonly WindowArgument[];
   readonly span: Span;
 }

@@ -138,9 +138,17 @@ export function unnest(word: Token, of: ast.Expression, ordinality: boolean): as
 export function window(
   word: Token,
   input: ast.PlainSource,
+  partitionBy: Maybe<ast.Name[]>,
   args: ast.WindowArgument[],
 ): ast.WindowCall {
-  return { kind: 'window', name: word.text, input, args, span: word.span };
+  return {
+    kind: 'window',
+    name: word.text,
+    input,
+    partitionBy: partitionBy ?? [],
+    args,
+    span: word.span,
+  };
 }
 
 export function windowArgument(word: Token, value: ast.Duration | string): ast.WindowArgument {

@@ -34,10 +34,36 @@ const REFUSALS: readonly Refusal[] = [
     "Write WITH ('source.allow.latency.millis' = ...) after it.",
   ],
   [
-    /\bTABLE \S+ PARTITION$/,
-    'a window takes no PARTITION BY',
-    'Sessions are per key of GROUP BY, so name the columns there.',
+    /\bWATERMARK FOR \S+$/,
+    'the event time and its watermark are properties',
+    "Write WITH ('timestamp' = 'column', 'source.allow.latency.millis' = 5000) after the columns.",
   ],
+  [
+    /^CREATE (?:TEMPORARY )?VIEW$/,
+    'a view is stored, or serves one processor',
+    'Write CREATE MATERIALIZED VIEW, or WITH name AS (...) in a query, or CREATE VIRTUAL STREAM in an application.',
+  ],
+  [
+    /[(,] \S+ \S+ KEY$/,
+    "a stream's key is a property",
+    "Write WITH ('key.columns' = 'column') after the columns, or PRIMARY KEY for a table.",
+  ],
+  [
+    /\b(?:ROW|STRUCT) \( \S+$/,
+    "a struct's fields go in angle brackets",
+    'Write STRUCT<name VARCHAR, ...>.',
+  ],
+  [
+    /\( DATA = ?>?$/,
+    "a window's arguments are not named with =>",
+    'Write TUMBLE(source, SIZE 1 MINUTE).',
+  ],
+  [
+    /\bCOUNT \( \S+ \. \*$/,
+    'COUNT takes * alone, or a value',
+    'Name a column of it that is never NULL.',
+  ],
+  [/\bFETCH(?: FIRST| NEXT)?$/, 'FETCH is not supported', 'Write LIMIT.'],
   [
     /\bAS \S+ ALL$/,
     'ALL ROWS PER MATCH is not supported',

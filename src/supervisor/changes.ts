@@ -37,12 +37,17 @@ function endsOf(plan: ProcessorPlan): string {
   return [...plan.sinks, ...sourcesOf(plan)].map(({ topic }) => topic).join();
 }
 
-/** An INSERT INTO under a new name would write again all that it has written under the old one. */
-function isRenamedInsert(planned: ProcessorPlan, { plan, state }: Deployment): boolean {
+/** A new processor would insert again all that this one has, if it is the same one edited or renamed. */
+function insertsAgain(planned: ProcessorPlan, { plan, state }: Deployment): boolean {
+  const overlap = (
+    these: readonly { topic: string }[],
+    those: readonly { topic: string }[],
+  ): boolean => these.some(({ topic }) => those.some((other) => other.topic === topic));
+  const targets = plan.sinks.filter(({ processor }) => processor === undefined);
   return (
     state !== 'stopped' &&
-    plan.sinks.some(({ processor }) => processor === undefined) &&
-    endsOf(plan) === endsOf(planned)
+    overlap(targets, planned.sinks) &&
+    overlap(sourcesOf(plan), sourcesOf(planned))
   );
 }
 
@@ -51,11 +56,8 @@ function takesOver(planned: ProcessorPlan, deployed: Deployment): boolean {
     old.processor !== undefined &&
     sink.processor !== undefined &&
     foldName(old.name) === foldName(sink.name);
-  return (
-    isRenamedInsert(planned, deployed) ||
-    deployed.plan.sinks.some((old) =>
-      planned.sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
-    )
+  return deployed.plan.sinks.some((old) =>
+    planned.sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
   );
 }
 
@@ -84,7 +86,9 @@ export function planChanges(
     const { name } = planned.plan;
     const deployed = catalog.deployment(name);
     const predecessors = catalog.deployments.filter(
-      (other) => !defined.has(foldName(other.name)) && takesOver(planned.plan, other),
+      (other) =>
+        !defined.has(foldName(other.name)) &&
+        (takesOver(planned.plan, other) || (!deployed && insertsAgain(planned.plan, other))),
     );
     const retired = deployed ? [deployed, ...predecessors] : predecessors;
     if (retired.length === 0) {
@@ -130,17 +134,16 @@ function withDeployedNames(
     ![...names.values()].some((taken) => foldName(taken) === foldName(name));
 
   const likenesses: ((deployed: Deployment, planned: PlannedProcessor) => boolean)[] = [
-    (deployed, planned) => differenceFrom(deployed, planned) === undefined,
-    ({ state }) => state !== 'stopped',
+    (deployed, planned) =>
+      endsOf(deployed.plan) === endsOf(planned.plan) &&
+      differenceFrom(deployed, planned) === undefined,
+    ({ plan, state }, planned) => endsOf(plan) === endsOf(planned.plan) && state !== 'stopped',
+    (deployed, planned) => insertsAgain(planned.plan, deployed),
   ];
   for (const isAlike of likenesses) {
     for (const planned of processors.filter((each) => !names.has(each))) {
       const deployed = catalog.deployments.find(
-        (each) =>
-          each.anonymous &&
-          isFree(each.name) &&
-          endsOf(each.plan) === endsOf(planned.plan) &&
-          isAlike(each, planned),
+        (each) => each.anonymous && isFree(each.name) && isAlike(each, planned),
       );
       if (deployed) names.set(planned, deployed.name);
     }

@@ -26,7 +26,7 @@ export interface Input {
   /** What to wait for after a poll that found nothing: records at these positions, or this time. */
   waitingFor(): { positions: Position[]; until: number };
   /** What a restart needs. It may add records of its own to the transaction. */
-  save(outbox: Outbox): Row;
+  save(outbox: Outbox, settled: boolean): Row;
   /** Lets go of input that has been committed. */
   release(): Promise<void>;
 }

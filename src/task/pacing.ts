@@ -1,12 +1,13 @@
 /** When a source task must wait for others, so that the state after it stays small. */
-import type { Deployment } from '../catalog/deployment.js';
+import { type Deployment, shuffleTopic } from '../catalog/deployment.js';
 import { RECORDS_AHEAD_MAX, ROWS_AHEAD_MAX } from '../limits.js';
 import type { Bounds, Log } from '../log/log.js';
 import { LOADED } from '../operators/operator.js';
-import { sourceOf, type SourceRead } from '../plan/stages.js';
+import { sourceOf } from '../plan/stages.js';
 import { graphOf, waitsForTime } from '../plan/topology.js';
 import { Lead } from './lead.js';
 import type { Peers } from './peers.js';
+import type { PeerStatus } from './progress.js';
 import type { TaskSpec } from './spec.js';
 
 export class Pacing {
@@ -15,7 +16,7 @@ export class Pacing {
   /** Being ahead within one window costs no state. */
   private readonly freeMs: number;
   private readonly lead: Lead;
-  /** By stage, the ends that the reference data had when this task started. */
+  /** By stage, where its input ended once the stages before it had passed the reference data on. */
   private readonly referenceEnds = new Map<number, Bounds[]>();
   private hasReferences = false;
 
@@ -54,20 +55,27 @@ export class Pacing {
     return this.lead.beyond(this.peers.lowestActive + this.freeMs, offset) > this.aheadMax;
   }
 
-  /** After every start, a stream is read only once its reference data has been. */
+  /** After every start, a stream is read only once its reference data has passed every stage before the join. */
   private async areReferencesRead(): Promise<boolean> {
-    const { peers, referenceEnds } = this;
+    const { deployment, peers, referenceEnds } = this;
     const { run } = this.spec;
-    if (peers.references.length === 0) return true;
-    await peers.refresh();
-    if (run) return peers.references.every(({ reachedRun }) => reachedRun === run.id);
-    for (const { stage } of peers.references) {
-      const { topic } = sourceOf(this.deployment.plan.stages[stage]) as SourceRead;
-      if (!referenceEnds.has(stage)) referenceEnds.set(stage, await this.log.bounds(topic));
+    if (peers.referenceStages.length > 0) await peers.refresh();
+    for (const stage of peers.referenceStages) {
+      const source = sourceOf(deployment.plan.stages[stage]);
+      const tasks = peers.tasksOf(stage);
+      // In a bounded run, the join itself waits for the stages after the source.
+      if (run) {
+        if (source && tasks.some(({ reachedRun }) => reachedRun !== run.id)) return false;
+        continue;
+      }
+      const ends =
+        referenceEnds.get(stage) ??
+        (await this.log.bounds(source?.topic ?? shuffleTopic(deployment, stage)));
+      referenceEnds.set(stage, ends);
+      const isRead = ({ task, offset, watermark }: PeerStatus): boolean =>
+        offset >= ends[task].end && (!source || watermark === LOADED);
+      if (!tasks.every(isRead)) return false;
     }
-    return peers.references.every(
-      ({ stage, task, offset, watermark }) =>
-        watermark === LOADED && offset >= (referenceEnds.get(stage)?.[task].end ?? 0),
-    );
+    return true;
   }
 }

@@ -14,7 +14,7 @@ import {
 } from './progress.js';
 
 /** One not yet heard from may have unread data, so it counts as active. */
-const UNHEARD = {
+export const UNHEARD = {
   offset: -1,
   watermark: NO_TIME,
   idle: false,
@@ -23,9 +23,10 @@ const UNHEARD = {
   reachedRun: null,
 };
 
-/** The other source tasks of a processor that matter to one of them, as they last committed. */
+/** The other tasks of a processor that matter to one of its source tasks, as they last committed. */
 export class Peers {
   readonly clockStages: readonly number[];
+  readonly referenceStages: readonly number[];
   private readonly statuses = new Map<string, PeerStatus>();
   private readonly topic: string;
   private offset = 0;
@@ -38,10 +39,8 @@ export class Peers {
     const { plan } = deployment;
     this.topic = progressTopic(deployment);
     this.clockStages = stagesOnClockOf(plan, self.stage);
-    for (const peer of tasksIn(deployment, [
-      ...this.clockStages,
-      ...referenceStagesOf(plan, self.stage),
-    ])) {
+    this.referenceStages = referenceStagesOf(plan, self.stage);
+    for (const peer of tasksIn(deployment, [...this.clockStages, ...this.referenceStages])) {
       if (idOf(peer) !== idOf(self)) this.statuses.set(idOf(peer), { ...peer, ...UNHEARD });
     }
   }
@@ -51,9 +50,8 @@ export class Peers {
     return [...this.statuses.values()].filter(({ stage }) => this.clockStages.includes(stage));
   }
 
-  /** Those that read the reference data which its rows are joined to. */
-  get references(): PeerStatus[] {
-    return [...this.statuses.values()].filter(({ stage }) => !this.clockStages.includes(stage));
+  tasksOf(stage: number): PeerStatus[] {
+    return [...this.statuses.values()].filter((status) => status.stage === stage);
   }
 
   /** Infinity if none is active. */
@@ -85,9 +83,13 @@ export class Peers {
   get news(): Position[] {
     return this.statuses.size > 0 ? [this.position] : [];
   }
+}
 
-  publish(outbox: Outbox, status: PeerStatus, now: number): void {
-    // Also with no peers, since the source may gain partitions.
-    writePeerStatus(outbox.to(this.topic, PROGRESS.peers), status, now);
-  }
+export function publishStatus(
+  outbox: Outbox,
+  deployment: Deployment,
+  status: PeerStatus,
+  now: number,
+): void {
+  writePeerStatus(outbox.to(progressTopic(deployment), PROGRESS.peers), status, now);
 }

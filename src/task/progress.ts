@@ -29,8 +29,9 @@ export interface SinkMark extends Mark {
   readonly offsets: readonly number[];
 }
 
-/** What a source task tells the other source tasks of its processor. */
+/** What a source task, or one that reference data passes, tells the source tasks of its processor. */
 export interface PeerStatus extends TaskNumber {
+  /** All before it has been passed on. It is -1 while its operators have work left. */
   readonly offset: number;
   readonly watermark: number;
   readonly idle: boolean;

@@ -5,13 +5,13 @@
 import assert from 'node:assert';
 import { type Deployment, shuffleTopic } from '../catalog/deployment.js';
 import type { RecordCursor } from '../log/cursor.js';
-import type { Log, Position } from '../log/log.js';
+import type { Position } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
 import { type Change, type Emit, LOADED, NO_TIME } from '../operators/operator.js';
 import { readHead, writeHead } from '../operators/parts/held.js';
 import type { Pipeline } from '../operators/pipeline.js';
 import { type StepOf, stepsOf } from '../plan/stages.js';
-import { stagesSending } from '../plan/topology.js';
+import { referenceStagesOf, sourceStagesOf, stagesSending } from '../plan/topology.js';
 import { readRow, readRowAfter, writeRow, writeRowAfter } from '../values/binary.js';
 import { ByteReader, ByteWriter } from '../values/bytes.js';
 import { RowKey } from '../values/key.js';
@@ -21,8 +21,9 @@ import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
 import { Feed } from './feed.js';
 import type { Input } from './input.js';
 import type { Announcement, Output } from './output.js';
+import { publishStatus, UNHEARD } from './peers.js';
 import { idOf, markFromRow, markToRow, tasksIn } from './progress.js';
-import type { TaskSpec } from './spec.js';
+import type { TaskEnvironment, TaskSpec } from './spec.js';
 import { WriterMarks } from './writer-marks.js';
 
 const ROWS = 0;
@@ -110,15 +111,20 @@ export class ShuffleInput implements Input {
   private readonly backlogged = new Set<string>();
   private awaited = new Set<string>();
   private released = 0;
+  /** A stream waits to hear how far it has come. */
+  private readonly passesReferences: boolean;
 
   constructor(
-    private readonly log: Log,
+    private readonly environment: TaskEnvironment,
     private readonly spec: TaskSpec,
     private readonly deployment: Deployment,
     saved: Row | undefined,
   ) {
     const partition = { topic: shuffleTopic(deployment, spec.stage), partition: spec.partition };
-    this.feed = new Feed(log, partition, (saved?.[0] ?? 0) as number, deployment.name);
+    this.feed = new Feed(environment.log, partition, (saved?.[0] ?? 0) as number, deployment.name);
+    this.passesReferences = sourceStagesOf(deployment.plan).some(({ stage }) =>
+      referenceStagesOf(deployment.plan, stage).includes(spec.stage),
+    );
     this.channels = stepsOf(deployment.plan.stages[spec.stage], 'receive').map(
       ({ channel }) =>
         new WriterMarks(
@@ -200,14 +206,19 @@ export class ShuffleInput implements Input {
     return { positions: [this.feed.position], until: Infinity };
   }
 
-  save(): Row {
+  save(outbox: Outbox, settled: boolean): Row {
+    if (this.passesReferences && settled) {
+      const { stage, partition: task } = this.spec;
+      const status = { ...UNHEARD, stage, task, offset: this.feed.offset };
+      publishStatus(outbox, this.deployment, status, this.environment.now());
+    }
     this.awaited = new Set(this.backlogged);
     return [this.feed.offset, ...this.channels.map((marks) => marks.save())];
   }
 
   async release(): Promise<void> {
     const { position } = this.feed;
-    if (position.offset > this.released) await this.log.trim(position);
+    if (position.offset > this.released) await this.environment.log.trim(position);
     this.released = position.offset;
   }
 }

@@ -14,7 +14,7 @@ import { Feed } from './feed.js';
 import { horizonOf } from './horizon.js';
 import type { Input } from './input.js';
 import { Pacing } from './pacing.js';
-import { Peers } from './peers.js';
+import { Peers, publishStatus } from './peers.js';
 import { SourceRows, UnreadableRecordError } from './source-rows.js';
 import type { TaskEnvironment, TaskSpec } from './spec.js';
 import { ProgressFollower } from './writer-marks.js';
@@ -132,11 +132,16 @@ export class SourceInput implements Input {
 
     if (!this.reached && this.feed.offset >= this.runEnd()) this.reached = this.urgent = true;
     this.primed ||= this.reached || this.checkPrimed();
-    const quiet =
-      now - this.quietSince >= this.source.idleTimeoutMs && this.feed.offset >= this.feed.end;
-    this.idle = this.reached || (!read && !this.paused && quiet);
+    this.idle = this.reached || (!read && now >= this.idleAt);
     if (this.idle) await this.riseWithPeers(now);
     return !this.reached && (read || followed);
+  }
+
+  /** Idleness never travels downstream: a task that inherits its watermark is idle only at a run's end. */
+  private get idleAt(): number {
+    const { feed, source } = this;
+    const mayIdle = !this.paused && !source.inheritsWatermarks && feed.offset >= feed.end;
+    return mayIdle ? this.quietSince + source.idleTimeoutMs : Infinity;
   }
 
   /** No later stage can be beyond the lowest of the first tasks, and all now wait for this one too. */
@@ -229,12 +234,8 @@ export class SourceInput implements Input {
     return highest - latencyMs + quietMs - (quietMs % CLOCK_TICK_MS);
   }
 
-  /** Idleness never travels downstream: a task that inherits its watermark only waits for a run's end. */
   private get hearsPeers(): boolean {
-    const { inheritsWatermarks, role } = this.source;
-    return (
-      this.reached || this.paused || (this.idle && !inheritsWatermarks && role !== 'reference')
-    );
+    return this.reached || this.paused || (this.idle && this.source.role !== 'reference');
   }
 
   private raise(watermark: number): void {
@@ -253,14 +254,10 @@ export class SourceInput implements Input {
           this.source.idleFlushMs === undefined ? Infinity : this.environment.now() + CLOCK_TICK_MS,
       };
     }
-    const canTurnIdle = !this.paused && this.feed.offset >= this.feed.end;
-    return {
-      positions,
-      until: canTurnIdle ? this.quietSince + this.source.idleTimeoutMs : Infinity,
-    };
+    return { positions, until: this.idleAt };
   }
 
-  save(outbox: Outbox): Row {
+  save(outbox: Outbox, settled: boolean): Row {
     assert(!this.joining, 'a task commits only after its first poll');
     const { watermark, idle, lastRecordAt, spec, rows } = this;
     const { offset } = this.feed;
@@ -269,14 +266,15 @@ export class SourceInput implements Input {
     const status = {
       stage: spec.stage,
       task: spec.partition,
-      offset,
+      offset: settled ? offset : -1,
       watermark,
       idle,
       highest,
       lastRecordAt,
       reachedRun,
     };
-    this.peers.publish(outbox, status, this.environment.now());
+    // Also with no peers, since the source may gain partitions.
+    publishStatus(outbox, this.deployment, status, this.environment.now());
     this.urgent = false;
     const writers = this.writers.map((writer) => writer.save());
     return [

@@ -146,7 +146,7 @@ export class Task {
     this.source = sourceOf(stage);
     this.input = this.source
       ? new SourceInput(environment, spec, deployment, saved, counts, reject)
-      : new ShuffleInput(environment.log, spec, deployment, saved);
+      : new ShuffleInput(environment, spec, deployment, saved);
     this.functions = new FunctionHost(deployment.functions, deployment.name);
     const output = (step: StepOf<'send' | 'write'>): Output => {
       const made =
@@ -287,7 +287,10 @@ export class Task {
     await this.writeRejects();
     environment.afterCommitStep?.('flushed');
 
-    this.control.put('', [input.save(outbox), COUNTERS.map((name) => this.counts[name])]);
+    this.control.put('', [
+      input.save(outbox, this.settled),
+      COUNTERS.map((name) => this.counts[name]),
+    ]);
     this.store.logChanges(
       changelogWriter(outbox.to(this.changelog.topic, spec.partition), environment.now()),
     );

@@ -76,7 +76,7 @@ test('a drain leaves nothing to replay', async () => {
   await load.stop();
   const { logs } = await project.ok(['run', '--once', '--log-level', 'debug']);
   const restores = logs.filter(({ msg }) => msg === 'restored');
-  expect(new Set(restores.map(({ processor, task }) => `${processor} ${task}`)).size).toBe(15);
+  expect(new Set(restores.map(({ processor, task }) => `${processor} ${task}`)).size).toBe(21);
   expect(restores.filter(({ replayedRecords }) => replayedRecords !== 0)).toEqual([]);
 });
 

@@ -99,6 +99,31 @@ withServices('workers on a queue', () => {
     expect(successor.logs.filter(({ msg }) => msg.startsWith('task failed'))).toEqual([]);
   });
 
+  test("a worker with none of the project's files runs a function that imports a package", async () => {
+    const { project, log, startWorker } = await onCluster(
+      'CREATE STREAM ticks (k INT); CREATE STREAM copy AS SELECT padded(k) AS k FROM ticks',
+    );
+    project.write(
+      'node_modules/pad/index.js',
+      "module.exports = (n) => String(n).padStart(3, '0');",
+    );
+    project.write(
+      'processors/functions/padded.ts',
+      "import pad from 'pad'; export default { typer: () => 'VARCHAR', evaluate: (n: number) => pad(n) };",
+    );
+    const supervisor = project.serve('--workers', '0');
+    const first = startWorker();
+    await supervisor.ready();
+    await first.stop('SIGKILL');
+    for (const folder of ['node_modules', 'processors'])
+      fs.rmSync(project.path(folder), { recursive: true });
+
+    startWorker();
+    await append(log, 'ticks', [{ value: '{"k":7}' }]);
+    await until('the row is there', async () => (await readTopic(log, 'copy')).length > 0);
+    expect(await readTopic(log, 'copy')).toMatchObject([{ value: '{"k":"007"}' }]);
+  });
+
   test('a worker whose disk cannot be used leaves its tasks to the others', async () => {
     const { project, prefix, countAgain, startWorker } = await onCluster(TOTALS);
     const machine = new Project(undefined, project.env);

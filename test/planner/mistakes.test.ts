@@ -52,6 +52,20 @@ test('independent mistakes are shown together, and those that follow from them a
 
 const cases = String.raw`
   S cab, FROM rides ==> unexpected FROM ==> Remove the last comma
+  CREATE STREAM s (t TIMESTAMP, WATERMARK FOR t AS t) ==> WITH ('timestamp' =
+  CREATE VIEW v AS SELECT 1 ==> CREATE MATERIALIZED VIEW
+  CREATE STREAM s (id INT KEY) ==> 'key.columns'
+  CREATE STREAM s (car ROW(make VARCHAR)) ==> STRUCT<name
+  S cab FROM TABLE(TUMBLE(DATA => TABLE rides)) ==> TUMBLE(source, SIZE
+  S COUNT(r.*) FROM rides r ==> Name a column
+  S cab FROM rides FETCH FIRST 1 ROWS ONLY ==> Write LIMIT
+  V COUNT(*) FROM rides GROUP BY TUMBLE(at, INTERVAL '1' MINUTE) ==> A window stands in FROM
+  S PROCTIME() FROM rides ==> rowtime()
+  S at + 2 * INTERVAL '1' SECOND FROM rides ==> TIMESTAMPADD
+  S a.cab FROM rides a LEFT JOIN rides b ON a.cab = b.cab ==> Use CREATE MATERIALIZED VIEW to ==> WITHIN
+  S COUNT(*) FROM SESSION(TABLE rides, DESCRIPTOR(at), INTERVAL '1' MINUTE) GROUP BY cab, window_start ==> must name the same columns
+  S COUNT(*) FROM SESSION(TABLE rides PARTITION BY cab, GAP 1 MINUTE) GROUP BY window_start ==> must name the same columns
+  S COUNT(*) FROM TUMBLE(TABLE rides PARTITION BY cab, SIZE 1 MINUTE) GROUP BY window_start ==> takes no PARTITION BY
   S cab FROM rides WHERE ==> ends too soon ==> Expected an expression
   S cab FROM rides GRUOP BY cab ==> unexpected BY
   S 'open FROM rides ==> string is never closed
@@ -240,6 +254,23 @@ test.each([
   [`${'('.repeat(60)}TRUE${' BETWEEN TRUE AND TRUE)'.repeat(60)}`, 'too large'],
 ])('input past a limit is refused (%#)', (expression, message) => {
   expect(mistakeIn(`CREATE STREAM s AS SELECT ${expression} FROM rides`)).toContain(message);
+});
+
+test('what the planner knows of keys and times does not double with each level of a query', () => {
+  const levels = Array.from({ length: 25 }, (_, level) => level);
+  const joins = levels.map(
+    (n) =>
+      `t${n + 1} AS (SELECT a.c0, a.t FROM t${n} a JOIN t${n} b WITHIN 1 MINUTE ON a.c0 = b.c0)`,
+  );
+  const columns = levels.map((n) => `c${n}`);
+  const filtered = columns.reduce(
+    (query, column) => `SELECT * FROM (${query}) WHERE ${column} = 1`,
+    `SELECT ${columns}, COUNT(*) AS n FROM t0 GROUP BY ${columns}`,
+  );
+  const { processors } =
+    plan(`CREATE STREAM t0 (t BIGINT, ${columns.join(' INT, ')} INT) WITH ('timestamp' = 't');
+    CREATE STREAM joined AS WITH ${joins} SELECT * FROM t25; CREATE TABLE filtered AS ${filtered}`);
+  expect(processors).toHaveLength(2);
 });
 
 test.each([

@@ -1,4 +1,4 @@
-/** A steady load whose right results are known: a pass-through, a shuffled window and a running total. */
+/** A steady load whose right results are known: a pass-through, a window, a running total and a join. */
 import { setTimeout } from 'node:timers/promises';
 import { expect, onTestFinished } from 'vitest';
 import type { Log } from '../../src/log/log.js';
@@ -14,7 +14,9 @@ export const WORKLOAD = `
   CREATE STREAM copy AS SELECT id FROM events;
   CREATE STREAM windows AS SELECT EXTRACT(EPOCH FROM window_start) AS s, k % 7 AS k, COUNT(*) AS n, SUM(id) AS total
     FROM TUMBLE(events, SIZE 5 SECONDS) GROUP BY window_start, k % 7;
-  CREATE TABLE totals AS SELECT k, COUNT(*) AS n, SUM(id) AS total FROM events GROUP BY k;`;
+  CREATE TABLE totals AS SELECT k, COUNT(*) AS n, SUM(id) AS total FROM events GROUP BY k;
+  CREATE STREAM followers AS SELECT a.id, b.id AS next FROM events a LEFT JOIN events b WITHIN 1 SECOND ON a.id + 1 = b.id
+    WHERE a.id % 10 = 0;`;
 
 export const eventOf = (id: number) => ({ id, k: (id * 7919) % 1000, t: id * 10 });
 
@@ -74,6 +76,10 @@ export async function expectExactlyOnce(read: ReadTopic, sent: number) {
   expect(windows).toEqual(
     totalsBy(sent, ({ k, t }) => ({ s: 5 * Math.floor(t / 5000), k: k % 7 })),
   );
+  const followers = (await read('followers'))
+    .map(({ value }) => JSON.parse(value!))
+    .sort((a, b) => a.id - b.id);
+  expect(followers).toEqual(ids.filter((id) => id % 10 === 0).map((id) => ({ id, next: id + 1 })));
   const latest = new Map((await read('totals')).map(({ key, value }) => [key, value]));
   expect([...latest.values()].sort()).toEqual(totalsBy(sent, ({ k }) => ({ k })));
 }

@@ -60,8 +60,21 @@ class Live extends Opaque {
 
 const asValue = (live: Live): Value => live as unknown as Value;
 
+/** Serialising drops an object's class. It gets that of the object in the same place of the model. */
+function restoreClasses(value: unknown, model: unknown, seen = new Set<unknown>()): void {
+  if (typeof value !== 'object' || typeof model !== 'object' || !value || !model) return;
+  const isPlain = Object.getPrototypeOf(value) === Object.prototype;
+  if (seen.has(value) || (seen.size > 0 && !isPlain && !Array.isArray(value))) return;
+  if (isPlain || seen.size === 0)
+    Object.setPrototypeOf(value, Object.getPrototypeOf(model) as object | null);
+  seen.add(value);
+  for (const [name, part] of Object.entries(model))
+    restoreClasses(Reflect.get(value, name), part, seen);
+}
+
 export class UserAggregate implements Reducer {
-  private prototype?: object;
+  /** An empty accumulator, which shows the classes of its parts. */
+  private model?: object;
 
   constructor(private readonly code: AggregateCode) {}
 
@@ -136,12 +149,13 @@ export class UserAggregate implements Reducer {
   }
 
   private load(live: Live): void {
-    const [accumulator, fault] = live.base ? (v8.deserialize(live.base) as Stored) : [];
+    // Typed arrays come back as views of the bytes, and others share those.
+    const [accumulator, fault] = live.base
+      ? (v8.deserialize(Buffer.from(live.base)) as Stored)
+      : [];
     live.fault = fault;
     live.accumulator = accumulator ?? this.create();
-    // Serialising drops an object's class.
-    this.prototype ??= Object.getPrototypeOf(this.create()) as object;
-    Object.setPrototypeOf(live.accumulator, this.prototype);
+    if (accumulator) restoreClasses(accumulator, (this.model ??= this.create()));
   }
 
   private create(): object {

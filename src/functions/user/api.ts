@@ -85,7 +85,10 @@ export interface AggregateClass<
   Args extends unknown[] = SqlValue[],
   Result = SqlValue,
 > extends Lifecycle {
-  /** An object that `structuredClone` can copy, since it is stored. */
+  /**
+   * An object that `structuredClone` can copy, since it is stored. It keeps its class, and so do the objects
+   * that are in it from the start. Those that are added later come back as plain objects.
+   */
   createAccumulator(): Accumulator;
   accumulate(accumulator: Accumulator, ...args: Args): void;
   getValue(accumulator: Accumulator): Result | null;

@@ -148,6 +148,7 @@ class Cutter {
       case 'match':
         return cutMatch(plan, input, demand, builder);
       case 'latest':
+      case 'versions':
       case 'upsert':
       case 'copies':
         return this.keyed(plan, input, demand);
@@ -178,19 +179,34 @@ class Cutter {
       );
   }
 
-  private keyed(plan: PlanOf<'latest' | 'upsert' | 'copies'>, input: Flow, demand: Demand): Flow {
+  private keyed(
+    plan: PlanOf<'latest' | 'versions' | 'upsert' | 'copies'>,
+    input: Flow,
+    demand: Demand,
+  ): Flow {
     const { builder } = this;
     const layout = new Layout(input.columns(demand));
     const keys = plan.kind === 'copies' ? [...layout.exprs] : plan.key;
     const key = keys.map((expr) => layout.column(expr));
     const columns = layout.columns.map(({ index, type }) => ({ index, type }));
-    const state = builder.unbounded(plan.kind, [key, columns]);
-    if (plan.kind === 'latest') {
-      const stamped = input.select([...layout.exprs, { kind: 'time', args: [], type: BIGINT }]);
-      return builder
-        .regroup(stamped, layout, keys)
-        .then({ kind: 'latest', ...state, key, atEnd: false, scattered: false }, layout.exprs);
+    const identity = [key, columns];
+    const stamped = (): Flow =>
+      builder.regroup(
+        input.select([...layout.exprs, { kind: 'time', args: [], type: BIGINT }]),
+        layout,
+        keys,
+      );
+    if (plan.kind === 'versions') {
+      return stamped()
+        .then({ kind: 'order', ...builder.bounded('order', identity) })
+        .then({ kind: 'versions', ...builder.bounded('versions', identity), key }, layout.exprs);
     }
+    const state = builder.unbounded(plan.kind, identity);
+    if (plan.kind === 'latest')
+      return stamped().then(
+        { kind: 'latest', ...state, key, atEnd: false, scattered: false },
+        layout.exprs,
+      );
     const flow = builder.regroup(input.select(layout.exprs), layout, keys);
     if (plan.kind === 'upsert') return flow.then({ kind: 'upsert', ...state, key, columns });
     return flow.thenAdding({ kind: 'copies', ...state, columns }, [plan.id]);

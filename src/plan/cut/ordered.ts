@@ -106,7 +106,7 @@ export function cutOver(plan: Over, input: Flow, demand: Demand, builder: StageB
   const { flow, ...arranged } = arrange(plan, input, layout, builder);
   const group = Flow.of([], [...accumulators.map(({ column }) => column), ...plan.ranks]);
   const identity = [frame, arranged];
-  const expires = pace !== 'time' || (frame.unit === 'RANGE' && frame.precedingMs !== undefined);
+  const expires = pace !== 'time' || frame.lifeMs !== undefined;
   const state = expires ? builder.bounded('over', identity) : builder.unbounded('over', identity);
   return flow.thenAdding(
     {

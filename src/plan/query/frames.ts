@@ -13,6 +13,16 @@ import { asTimeColumn } from '../time-columns.js';
 import type { Traits } from '../trait-types.js';
 
 export function bindFrame(
+  given: ast.Frame | undefined,
+  orderBy: readonly Ordering[],
+  traits: Traits,
+  binder: Binder,
+): Frame {
+  const frame = bindExtent(given, orderBy, traits, binder);
+  return { ...frame, lifeMs: frame.unit === 'RANGE' ? frame.precedingMs : undefined };
+}
+
+function bindExtent(
   frame: ast.Frame | undefined,
   orderBy: readonly Ordering[],
   { times }: Traits,

@@ -20,12 +20,14 @@ import {
   type Definition,
   inputsOf,
   isRowByRow,
+  nodesOf,
   type Plan,
   type WindowColumns,
   withInput,
 } from '../logical.js';
 import { windowFixedBy, type WindowTrait } from '../trait-types.js';
 import { traitsOf } from '../traits.js';
+import { windowTimeOf } from '../time-columns.js';
 import { isSession, WINDOW_COLUMNS } from '../window-spec.js';
 import { Accumulators, bindAggregate } from './aggregate-calls.js';
 import { punctual, sessionNeedsGroups } from './event-time.js';
@@ -64,8 +66,11 @@ export class Grouping {
       this.columns.set(identityOf(window.end), end);
       if (window.start) this.columns.set(identityOf(window.start), start);
     }
+    // window_time follows from the window, so it is computed on the groups.
+    const followsWindow = (expr: Expr): boolean =>
+      this.window !== undefined && sameExpr(expr, windowTimeOf(this.window.input.end));
     this.keys = distinctExprs(sets.flat())
-      .filter((expr) => !this.isKey(expr))
+      .filter((expr) => !this.isKey(expr) && !followsWindow(expr))
       .map((expr) => context.define(expr));
     for (const { expr, column } of this.keys) this.columns.set(identityOf(expr), column);
     if (sets.length > 1) this.setNumber = context.column('grouping', INTEGER);
@@ -161,6 +166,7 @@ export class Grouping {
     const unwindowed = withoutWindows(input, demand);
     if (isSession(spec)) {
       if (!unwindowed) throw sessionNeedsGroups(span);
+      this.checkSessionKeys();
       return { input: punctual(unwindowed) };
     }
     const canSlice =
@@ -168,6 +174,23 @@ export class Grouping {
       spec.advanceMs === spec.sizeMs ||
       list.every(({ user }) => user?.aggregates?.merges ?? true);
     return unwindowed && canSlice ? { input: unwindowed } : { input, inputWindowEnd: end };
+  }
+
+  private checkSessionKeys(): void {
+    const windows = nodesOf([this.request.input]).findLast((plan) => plan.kind === 'windows');
+    const given = windows?.sessionKeys;
+    if (!given) return;
+    const keys = this.keys.map(({ expr }) => expr);
+    if (
+      keys.every((key) => containsExpr(given, key)) &&
+      given.every((key) => containsExpr(keys, key))
+    )
+      return;
+    throw new SqlError(
+      windows.span,
+      'sessions are per key of GROUP BY, so PARTITION BY must name the same columns',
+      'Write SESSION(TABLE source PARTITION BY (keys), ...), or SESSION(source, GAP 5 MINUTES), which needs none.',
+    );
   }
 
   /** Each row comes once per set, with NULL for the keys that the set leaves out. */

@@ -2,9 +2,10 @@
 import type * as ast from '../../sql/ast.js';
 import { SqlError } from '../../sql/diagnostics.js';
 import type { PlanContext } from '../context.js';
-import { columnsIn, conjunction, type Expr, MIRRORED, sameExpr } from '../expression.js';
+import { columnsIn, conjunction, type Expr, literal, MIRRORED, sameExpr } from '../expression.js';
 import {
   inputsOf,
+  isRowByRow,
   type Join,
   type JoinKey,
   keepsUnmatched,
@@ -17,7 +18,14 @@ import { asShiftedTime, asTimeColumn } from '../time-columns.js';
 import { windowFixedBy } from '../trait-types.js';
 import { traitsOf } from '../traits.js';
 import { resolveDuration } from '../type-names.js';
-import { atWindowClose, punctual, requireTimed, retimed, timeAdvice } from './event-time.js';
+import {
+  atWindowClose,
+  orderedByTime,
+  punctual,
+  requireTimed,
+  retimed,
+  timeAdvice,
+} from './event-time.js';
 
 export interface JoinRequest {
   readonly written: ast.Join;
@@ -177,7 +185,16 @@ function asOfJoin(join: Join, asOf: Expr, { source, within }: ast.Join): Join {
       "FOR SYSTEM_TIME AS OF takes the stream's event time",
       timeAdvice(left),
     );
-  const lookup = within ? undefined : lookupJoin({ ...join, inputs: [retimed(left, time), right] });
+  const stream = retimed(left, time);
+  const versions =
+    within || keepsUnmatched(join.type, 1) || !traitsOf(left).timed ? undefined : asVersions(right);
+  if (versions)
+    return {
+      ...join,
+      inputs: [punctual(stream), versions],
+      method: { kind: 'lookup', role: 'versions' },
+    };
+  const lookup = within ? undefined : lookupJoin({ ...join, inputs: [stream, right] });
   if (
     lookup?.method.kind === 'lookup' &&
     lookup.method.role === 'versions' &&
@@ -186,8 +203,29 @@ function asOfJoin(join: Join, asOf: Expr, { source, within }: ast.Join): Join {
     return lookup;
   throw new SqlError(
     span,
-    "FOR SYSTEM_TIME AS OF needs a stream, joined with JOIN or LEFT JOIN to a TABLE that has a 'timestamp' column",
+    "FOR SYSTEM_TIME AS OF needs a stream, joined with JOIN or LEFT JOIN to a TABLE that has a 'timestamp' column, or to the last row per key of a stream",
     "Declare the table WITH ('timestamp' = 'column'), or leave the clause out to join the current rows.",
+  );
+}
+
+/** The last row per key of a stream is a table with versions too. Undefined for any other rows. */
+function asVersions(plan: Plan): Plan | undefined {
+  if (isRowByRow(plan)) {
+    const input = asVersions(inputsOf(plan)[0]);
+    return input && withInput(plan, input);
+  }
+  if (plan.kind !== 'rank' || plan.function !== 'ROW_NUMBER' || plan.limit !== 1) return undefined;
+  const { input, orderBy, partitionBy: key, column, latestFirst } = plan;
+  const ordered =
+    latestFirst && orderBy.length === 1 && traitsOf(input).timed
+      ? orderedByTime(input, orderBy[0].expr)
+      : undefined;
+  return (
+    ordered && {
+      kind: 'extend',
+      input: { kind: 'versions', input: ordered, key },
+      definitions: [{ column, expr: literal(1, column.type) }],
+    }
   );
 }
 

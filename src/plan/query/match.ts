@@ -5,7 +5,7 @@ import { BOOLEAN, TIMESTAMP_MILLIS } from '../../values/types.js';
 import { Binder, type Scope } from '../binder.js';
 import type { PlanContext } from '../context.js';
 import { type Expr, fieldExpr, formatExpr, literal } from '../expression.js';
-import type { Pattern, Plan } from '../logical.js';
+import type { Definition, Pattern, Plan, TimeColumn } from '../logical.js';
 import { findName, requireName } from '../lookup.js';
 import { traitsOf } from '../traits.js';
 import { resolveDuration } from '../type-names.js';
@@ -36,23 +36,27 @@ export function bindMatch(
 
   const pattern = patternOf(match);
   const accumulators = new Accumulators(context, { orderBy, ties: traitsOf(ordered).ties ?? [] });
-  const references = new PatternReferences(match, pattern.variables, names, accumulators);
-  const onMatch = new Binder(references.scope());
+  const references = new PatternReferences(match, pattern, names, accumulators);
+
   const conditions: Expr[] = pattern.variables.map(() => literal(true, BOOLEAN));
   const defined = new Set<number>();
   for (const { name, expression } of match.definitions) {
     const variable = requireName(name, pattern.variables, 'pattern variable');
     if (defined.has(variable)) throw new SqlError(name.span, `${name.text} is defined twice`);
     defined.add(variable);
-    conditions[variable] = onMatch.condition(expression);
+    conditions[variable] = new Binder(references.scope(variable)).condition(expression);
   }
   const keys = binder
     .bindAll(match.partitionBy)
     .map((expr) => context.define(expr, names.references.get(expr)?.name));
   const measures = match.measures.map(({ name, expression }) =>
-    context.define(onMatch.bind(expression), name.text),
+    context.define(new Binder(references.scope()).bind(expression), name.text),
   );
-  const input = references.previous.plan(ordered, (expr) => expr);
+  const input = references.previous.plan(
+    ordered,
+    (expr) => expr,
+    references.looksBeforeMatch ? undefined : pattern.withinMs,
+  );
   const spans = [...match.partitionBy, ...match.measures.map(({ name }) => name)];
   return {
     plan: {
@@ -64,6 +68,7 @@ export function bindMatch(
       accumulators: accumulators.list,
       conditions,
       measures,
+      times: timesOf(match, pattern, measures),
     },
     outputs: [...keys, ...measures].map(({ column }, index) => ({
       name: column.name,
@@ -71,6 +76,20 @@ export function bindMatch(
       span: spans[index].span,
     })),
   };
+}
+
+/** A match's event time is when it became final. With a fixed length that is at its last row, and else within WITHIN of it. */
+function timesOf(
+  match: MatchRecognize,
+  { terms, withinMs }: Pattern,
+  measures: readonly Definition[],
+): TimeColumn[] {
+  const lagMs = terms.every(({ min, max }) => min === max) ? 0 : withinMs;
+  return match.measures.flatMap(({ expression }, index) =>
+    lagMs !== undefined && expression.kind === 'call' && expression.name === 'MATCH_ROWTIME'
+      ? { expr: measures[index].column, precision: 3, lagMs, aheadMs: 0 }
+      : [],
+  );
 }
 
 function patternOf({ pattern, within, skip = { to: 'next' }, span }: MatchRecognize): Pattern {
@@ -115,20 +134,22 @@ function patternOf({ pattern, within, skip = { to: 'next' }, span }: MatchRecogn
 class PatternReferences {
   /** PREV goes by the partition's rows, not by the match's, so it is a LAG before the matching. */
   readonly previous: OverCalls;
+  /** Some PREV may reach a row before the match's first, so WITHIN does not bound it. */
+  looksBeforeMatch = false;
   /** Those that the expression being bound has named. Undefined stands for all rows. */
   private mentioned = new Set<number | undefined>();
 
   constructor(
     private readonly match: MatchRecognize,
-    private readonly variables: readonly string[],
+    private readonly pattern: Pattern,
     private readonly names: Namespace,
     private readonly accumulators: Accumulators,
   ) {
     this.previous = new OverCalls(this.rowScope(), names);
   }
 
-  /** For an expression over a match. */
-  scope(): Scope {
+  /** For an expression over a match, or for the condition of the variable `defined`. */
+  scope(defined?: number): Scope {
     const row = this.rowScope();
     const last = (span: Span, bind: () => Expr | undefined): Expr | undefined => {
       const [value, variable] = this.onRow(span, bind);
@@ -152,6 +173,7 @@ class PatternReferences {
         const { name, args, span } = call;
         if (name === 'MATCH_ROWTIME' && args.length === 0)
           return last(span, () => ({ kind: 'time', args: [], type: TIMESTAMP_MILLIS }));
+        if (name === 'PREV') return last(span, () => this.previousValue(call, defined));
         if (name !== 'FIRST' && name !== 'LAST') return last(span, () => row.special(call));
         if (args.length < 1 || args.length > 2)
           throw new SqlError(span, `${name} takes a value, and then perhaps an offset`);
@@ -177,7 +199,7 @@ class PatternReferences {
         return plain.column(name);
       },
       qualified: (source, name) => {
-        const variable = findName(source, this.variables);
+        const variable = findName(source, this.pattern.variables);
         const column = variable === undefined ? plain.qualified(source, name) : plain.column(name);
         if (column) this.mentioned.add(variable);
         return column;
@@ -186,7 +208,8 @@ class PatternReferences {
     };
   }
 
-  private previousValue({ args, span }: Call): Expr {
+  /** `current` is the variable of the row that it starts from, unless its argument names one. */
+  private previousValue({ args, span }: Call, current?: number): Expr {
     if (args.length < 1 || args.length > 2)
       throw new SqlError(span, 'PREV takes a value, and then perhaps an offset');
     const { partitionBy, orderBy } = this.match;
@@ -200,6 +223,13 @@ class PatternReferences {
         span,
       }),
     );
+    const { terms } = this.pattern;
+    const term = Math.max(
+      0,
+      terms.findIndex((each) => each.variable === (variable ?? current)),
+    );
+    const rowsBefore = terms.slice(0, term).reduce((sum, { min }) => sum + min, 0);
+    this.looksBeforeMatch ||= offsetOf(args.at(1), 1) > rowsBefore;
     this.mentioned.add(variable);
     return value;
   }
@@ -227,7 +257,7 @@ class PatternReferences {
     variable: number | undefined,
     span: Span,
   ): Expr {
-    const prefix = variable === undefined ? '' : `${this.variables[variable]}.`;
+    const prefix = variable === undefined ? '' : `${this.pattern.variables[variable]}.`;
     const label = `${side.toUpperCase()}(${prefix}${formatExpr(value)}${offset > 0 ? `, ${offset}` : ''})`;
     return fieldExpr(
       this.accumulators.keep(side, value, offset, label, span, variable),

@@ -2,12 +2,14 @@
 import type { Call, Name } from '../../sql/ast.js';
 import { type Span, SqlError, suggest } from '../../sql/diagnostics.js';
 import { foldName, matchName } from '../../values/names.js';
+import { isTimestamp } from '../../values/types.js';
 import type { Scope } from '../binder.js';
 import type { PlanContext } from '../context.js';
 import type { Expr } from '../expression.js';
 import { RECORD_PARTS, recordPartOf, type Scan } from '../logical.js';
 import { findName } from '../lookup.js';
-import { WINDOW_COLUMNS } from '../window-spec.js';
+import { windowTimeOf } from '../time-columns.js';
+import { WINDOW_COLUMNS, WINDOW_TIME } from '../window-spec.js';
 import type { Output } from './scope.js';
 
 export interface SourceNames {
@@ -95,17 +97,26 @@ export class Namespace {
   }
 
   require(name: Name, columns = this.unqualified): Expr {
-    const column = this.find(name, columns);
+    const column = this.find(name, columns) ?? this.windowTime(name, columns);
     if (column) return column;
     let hint = suggest(name.text, [...new Set(columns.map((each) => each.name))], 'columns');
-    if (matchName(name.text, WINDOW_COLUMNS).length > 0) {
+    if (matchName(name.text, [...WINDOW_COLUMNS, WINDOW_TIME]).length > 0) {
       hint = 'It comes with a window, as in FROM TUMBLE(source, SIZE 1 MINUTE).';
-    } else if (foldName(name.text) === 'window_time') {
-      hint = "A window's row already has that time. To name it, use window_end.";
     } else if (name.quoted && !hint.startsWith('Did')) {
       hint = `Double quotes make a name; text is written '${name.text}'. ${hint}`;
     }
     throw new SqlError(name.span, `unknown column ${name.text}`, hint);
+  }
+
+  private windowTime(name: Name, columns: readonly Output[]): Expr | undefined {
+    const end =
+      foldName(name.text) === WINDOW_TIME
+        ? this.find({ ...name, text: WINDOW_COLUMNS[1] }, columns)
+        : undefined;
+    if (!end || !isTimestamp(end.type)) return undefined;
+    const time = windowTimeOf(end);
+    this.references.set(time, { name: WINDOW_TIME, span: name.span });
+    return time;
   }
 
   /** `clause` names the place in errors. */

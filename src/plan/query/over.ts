@@ -32,7 +32,6 @@ import type { Namespace } from './namespace.js';
 import { orderOf } from './orderings.js';
 
 const RANK_FUNCTIONS: readonly string[] = ['ROW_NUMBER', 'RANK', 'DENSE_RANK'];
-const ALL_ROWS_SO_FAR: Frame = { unit: 'ROWS' };
 
 type Work =
   | { readonly kind: 'rank'; readonly function: RankFunction }
@@ -132,8 +131,11 @@ export class OverCalls {
     return { kind: 'lag', value, offset: offsetOf(args.at(1), 1), otherwise };
   }
 
-  /** `map` moves an expression onto the rows of `input`. Calls with the same window and frame share a node. */
-  plan(input: Plan, map: (expr: Expr, span: Span) => Expr): Plan {
+  /**
+   * `map` moves an expression onto the rows of `input`. Calls with the same window and frame share a node.
+   * With `lagLifeMs`, nothing depends on what LAG finds further back in time than that.
+   */
+  plan(input: Plan, map: (expr: Expr, span: Span) => Expr, lagLifeMs?: number): Plan {
     const groups = new Map<string, { frame: Frame; calls: OverCall[] }>();
     const rankings: OverCall[] = [];
     for (const call of this.calls.map((each) => mapCall(each, (expr) => map(expr, each.span)))) {
@@ -142,10 +144,10 @@ export class OverCalls {
         rankings.push(call);
         continue;
       }
-      const frame =
+      const frame: Frame =
         work.kind === 'aggregate'
           ? bindFrame(call.frame, orderBy, traitsOf(input), new Binder(this.scope))
-          : ALL_ROWS_SO_FAR;
+          : { unit: 'ROWS', lifeMs: lagLifeMs };
       const identity = JSON.stringify([partitionBy, orderBy, frame]);
       groups.set(identity, { frame, calls: [...(groups.get(identity)?.calls ?? []), call] });
     }

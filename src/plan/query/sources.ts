@@ -11,16 +11,17 @@ import {
   VARCHAR,
 } from '../../values/types.js';
 import type { PlanContext } from '../context.js';
+import type { Expr } from '../expression.js';
 import type { Plan, Scan } from '../logical.js';
 import { Properties, type PropertyKey } from '../properties.js';
 import { type Relation, visibleColumns } from '../relation.js';
 import { REJECTS } from '../system-relations.js';
 import { asTimeColumn } from '../time-columns.js';
 import { traitsOf } from '../traits.js';
-import { resolveWindow, WINDOW_COLUMNS } from '../window-spec.js';
-import { requireTimedUnlessSnapshot, retimed, timeAdvice } from './event-time.js';
+import { resolveWindow, WINDOW_COLUMNS, WINDOW_TIME } from '../window-spec.js';
+import { requireTimedUnlessSnapshot, retimed } from './event-time.js';
 import { bindMatch } from './match.js';
-import type { SourceNames } from './namespace.js';
+import { Namespace, type SourceNames } from './namespace.js';
 import { type QueryScope, type Rows, withColumnNames } from './scope.js';
 
 export interface BoundSource extends SourceNames {
@@ -117,7 +118,7 @@ export function withTimeColumn(rows: Rows, properties: Properties): Rows {
   throw new SqlError(
     properties.spanOf('timestamp') as Span,
     `${outputs[index].name} does not follow the event time of these rows, so no watermark bounds it`,
-    `${timeAdvice(plan)} For another, set 'timestamp' where the relation is read, or write these rows to a stream first.`,
+    `Leave it out to go by the time that they have. To go by ${outputs[index].name}, set 'timestamp' where the relation is read, or write these rows to a stream first.`,
   );
 }
 
@@ -178,10 +179,32 @@ function bindWindow(call: WindowCall, given: readonly Property[], scope: QuerySc
 
   const [start, end] = WINDOW_COLUMNS.map((name) => context.column(name, TIMESTAMP_MILLIS));
   // The bounds of this window hide those of an earlier one that the rows still carry.
-  const own = source.columns.filter(({ name }) => matchName(name, WINDOW_COLUMNS).length === 0);
+  const own = source.columns.filter(
+    ({ name }) => matchName(name, [...WINDOW_COLUMNS, WINDOW_TIME]).length === 0,
+  );
   return {
     ...source,
-    plan: { kind: 'windows', input: source.plan, window: { spec, start, end }, span },
+    plan: {
+      kind: 'windows',
+      input: source.plan,
+      window: { spec, start, end },
+      sessionKeys: sessionKeysOf(call, new Namespace(context, source)),
+      span,
+    },
     columns: [...own, ...[start, end].map((expr) => ({ name: expr.name, expr, span }))],
   };
+}
+
+function sessionKeysOf(
+  { name, partitionBy, args }: WindowCall,
+  names: Namespace,
+): Expr[] | undefined {
+  if (name !== 'SESSION' && partitionBy.length > 0)
+    throw new SqlError(
+      partitionBy[0].span,
+      `${name} takes no PARTITION BY`,
+      'Name the columns in GROUP BY.',
+    );
+  const namesKeys = partitionBy.length > 0 || args.some((arg) => arg.name === 'INTERVAL');
+  return name === 'SESSION' && namesKeys ? partitionBy.map((key) => names.require(key)) : undefined;
 }
