@@ -7,7 +7,7 @@ export default defineConfig(
   { ignores: ['dist', 'src/sql/grammar.generated.ts'] },
   js.configs.recommended,
   { languageOptions: { globals: globals.node } },
-  { files: ['test/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
+  { files: ['test/**/*.ts', 'processors/**/*.ts', '*.ts'], extends: [ts.configs.recommended] },
   {
     files: ['src/**/*.ts', 'bench/**/*.ts'],
     extends: [ts.configs.strictTypeChecked],

@@ -1,0 +1,43 @@
+import fs from 'node:fs';
+import path from 'node:path';
+import { expect, test } from 'vitest';
+import { simulate } from '../support/simulate.js';
+import { ROOT } from '../support/weir.js';
+
+const RELATIONS = `
+  CREATE STREAM orders (id INT, customer VARCHAR, currency VARCHAR, amount DOUBLE, items ARRAY<VARCHAR>, at TIMESTAMP) WITH ('timestamp' = 'at');
+  CREATE STREAM payments (order_id INT, amount DOUBLE, at TIMESTAMP) WITH ('timestamp' = 'at');
+  CREATE TABLE rates (currency VARCHAR PRIMARY KEY, rate DOUBLE, at TIMESTAMP) WITH ('timestamp' = 'at');`;
+
+function examplesIn(page: string, language: string) {
+  const text = fs.readFileSync(path.join(ROOT, 'docs', page), 'utf8');
+  return [...text.matchAll(new RegExp(`\`\`\`${language}\n([^]*?)\`\`\``, 'g'))].map(
+    ([, code]) => code,
+  );
+}
+
+test('the examples of joins, ranking and applications can be deployed, with no state that is warned of', async () => {
+  const queries = ['joins.md', 'ranking.md']
+    .flatMap((page) =>
+      examplesIn(page, 'sql')
+        .join('')
+        .match(/^(?:SELECT|WITH)\b[^;]*;/gm)!,
+    )
+    .map((query, index) => `CREATE MATERIALIZED VIEW example_${index} AS ${query}`);
+  const application = examplesIn('sql.md', 'sql').find((code) => code.startsWith('BEGIN'));
+  const simulation = simulate();
+  await simulation.deploy(RELATIONS + queries.join('\n') + application);
+  expect(simulation.catalog.active).toHaveLength(11);
+  expect(simulation.notices).toEqual([]);
+});
+
+test("the examples of users' functions run", async () => {
+  const simulation = simulate();
+  simulation.write('functions/text.ts', examplesIn('own-functions.md', 'ts')[0]);
+  simulation.write('means.ts', examplesIn('porting-functions.md', 'ts')[0]);
+  await simulation.deploy(examplesIn('porting-functions.md', 'sql')[0]);
+  expect(
+    await simulation.rows(`SELECT initials(longest(name)) AS name, weighted_mean(n, n) AS mean
+      FROM UNNEST(ARRAY['Rio', NULL, 'New York City']) WITH ORDINALITY AS t (name, n) WHERE n <> 2`),
+  ).toEqual([{ name: 'NYC', mean: 2.5 }]);
+});
