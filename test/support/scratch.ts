@@ -22,12 +22,13 @@ export async function until<T>(what: string, ask: () => T | Promise<T>, timeoutM
 
 /** Whole numbers below a limit, the same for the same seed. */
 export function seeded(seed: number) {
-  let state = Math.imul(seed + 1, 0x9e3779b1) | 1;
+  let state = Math.imul(seed + 1, 0x2545f491);
   return (limit: number) => {
-    state ^= state << 13;
-    state ^= state >>> 17;
-    state ^= state << 5;
-    return (state >>> 0) % limit;
+    state = (state + 0x9e3779b9) | 0;
+    // Without this mixing, neighbouring seeds would make the same first choices.
+    const once = Math.imul(state ^ (state >>> 16), 0x85ebca6b);
+    const twice = Math.imul(once ^ (once >>> 13), 0xc2b2ae35);
+    return Math.floor((((twice ^ (twice >>> 16)) >>> 0) / 2 ** 32) * limit);
   };
 }
 
