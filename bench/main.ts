@@ -1,119 +1,156 @@
-/** `npm run bench`: the built command on one core, from the embedded log to the embedded log. */
+/** `npm run bench`: Weir and Flink SQL from Kafka to Kafka, each in turn on one core, with the broker on another. */
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { fileURLToPath } from 'node:url';
 import { Command, Option } from 'commander';
 import { wholeNumber } from '../src/cli/options.js';
 import { print, runToExit, say } from '../src/cli/terminal.js';
 import { TextTable } from '../src/cli/text-table.js';
-import { DataFolder } from '../src/data-folder.js';
 import { WeirError } from '../src/errors.js';
-import { EmbeddedLog } from '../src/log/embedded/embedded-log.js';
-import { bids, loadBids } from './bids.js';
-import { CAN_PIN, type Measured, measure } from './measure.js';
-import { QUERIES, SOURCE } from './queries.js';
+import { installServices } from '../test/services/install.js';
+import { startKafka } from '../test/services/kafka.js';
+import type { Engine } from './engine.js';
+import { installFlink } from './flink.js';
+import { CAN_PIN, onCore } from './measure.js';
+import { BASIC, NEXMARK, type Query } from './queries.js';
+import { weir } from './weir.js';
+import { type Run, Workload } from './workload.js';
 
-const WEIR = fileURLToPath(new URL('../cli/main.js', import.meta.url));
-const PARSE_LOOP = fileURLToPath(new URL('../bench/parse-loop.js', import.meta.url));
+const QUERIES = { ...BASIC, ...NEXMARK };
+const GROUPS: Partial<Record<string, string[]>> = {
+  basic: Object.keys(BASIC),
+  nexmark: Object.keys(NEXMARK),
+};
+/** A run on so few is all start-up and shut-down. */
+const START_UP_BIDS = 4000;
 
 interface Options {
-  readonly records: number;
+  readonly bids: number;
   readonly query: string[];
+  readonly alone?: boolean;
+  readonly kafka?: string;
 }
 
-/** A log of bids, of which each run gets a copy. */
-class Workload {
-  private readonly log: string;
-
-  constructor(
-    private readonly folder: string,
-    readonly records: number,
-  ) {
-    this.log = path.join(folder, `bids-${records}.db`);
-  }
-
-  async load(): Promise<this> {
-    const log = new EmbeddedLog(this.log);
-    await loadBids(log, this.records);
-    await log.close();
-    return this;
-  }
-
-  async parseSeconds(): Promise<number> {
-    return Number((await measure([PARSE_LOOP, this.log], this.folder)).output);
-  }
-
-  async run(name: string): Promise<Measured> {
-    const query = QUERIES[name];
-    const project = fs.mkdtempSync(path.join(this.folder, name));
-    const copy = new DataFolder({ data: path.join(project, '.weir') }).log;
-    fs.cpSync(this.log, copy);
-    // Otherwise Weir's first commit would wait for the whole copy to reach the disk.
-    const file = fs.openSync(copy, 'r+');
-    fs.fsyncSync(file);
-    fs.closeSync(file);
-    fs.writeFileSync(path.join(project, 'main.sql'), `${SOURCE}\n${query.sql}`);
-    const measured = await measure([WEIR, 'run', '.', '--final', '--workers', '1'], project);
-
-    let expected = 0;
-    for (const bid of bids(this.records)) expected += query.weigh(bid);
-    const check = `SELECT COALESCE(${query.check}, 0) AS total FROM result`;
-    const { output } = await measure([WEIR, 'sql', '--format', 'json', check], project);
-    const { total } = JSON.parse(output) as { total: number };
-    if (total !== expected)
-      throw new WeirError(`${name} is wrong: ${query.check} is ${total}, not ${expected}.`);
-    fs.rmSync(project, { recursive: true });
-    return measured;
-  }
+interface Figures extends Pick<Run, 'digest' | 'peakBytes'> {
+  readonly perSecond: number;
+  readonly perCpuSecond: number;
+  readonly startUpSeconds: number;
 }
 
-const megabytes = ({ peakBytes }: Measured): string => (peakBytes / 1e6).toFixed(0);
+async function figuresOf(
+  engine: Engine,
+  query: Query,
+  [small, full]: readonly Workload[],
+): Promise<Figures> {
+  const start = await small.run(engine, query);
+  const run = await full.run(engine, query);
+  const records = run.records - start.records;
+  return {
+    ...run,
+    perSecond: records / (run.seconds - start.seconds),
+    perCpuSecond: records / (run.cpuSeconds - start.cpuSeconds),
+    startUpSeconds: start.seconds,
+  };
+}
 
-async function bench(folder: string, { records, query: names }: Options): Promise<void> {
-  say(`${os.cpus()[0].model}, Node ${process.version}. Making ${records} bids.`);
-  if (!CAN_PIN) say('There is no taskset here, so the runs are not held to one core.');
-  const empty = await new Workload(folder, 0).load();
-  const tenth = await new Workload(folder, Math.round(records / 10)).load();
-  const full = await new Workload(folder, records).load();
-  const perSecond = (seconds: number): string => (records / seconds / 1000).toFixed(0);
+function cellsOf({ perSecond, perCpuSecond, peakBytes, startUpSeconds }: Figures): string[] {
+  const whole = [perSecond / 1000, perCpuSecond / 1000, peakBytes / 1e6].map((figure) =>
+    figure.toFixed(0),
+  );
+  return [...whole, startUpSeconds.toFixed(1)];
+}
 
-  const headings = [
-    'thousand/s',
-    'JSON.parse thousand/s',
-    'ratio',
-    'peak MB',
-    'peak MB at a tenth',
-    'empty run s',
-  ];
+async function compare(
+  engines: readonly Engine[],
+  names: readonly string[],
+  workloads: readonly Workload[],
+): Promise<void> {
+  const headings = engines.flatMap(({ name }) => [`${name} k/s`, 'k/CPU s', 'peak MB', 'start s']);
+  if (engines.length > 1) headings.push('ratio');
   const table = new TextTable([
     { name: 'query  ' },
     ...headings.map((name) => ({ name, alignRight: true })),
   ]);
+  const nexmarkRatios: number[] = [];
+  const faults: string[] = [];
   for (const name of names) {
-    const [idle, small] = [await empty.run(name), await tenth.run(name)];
-    // Each run has its own yardstick, taken just before it, since a shared machine's speed drifts.
-    const parseSeconds = await full.parseSeconds();
-    const large = await full.run(name);
-    const ratio = (parseSeconds / large.seconds).toFixed(2);
-    const row = [
-      name,
-      perSecond(large.seconds),
-      perSecond(parseSeconds),
-      ratio,
-      megabytes(large),
-      megabytes(small),
-    ];
-    await print(table.format([[...row, idle.seconds.toFixed(2)]]));
+    const figures: Figures[] = [];
+    try {
+      for (const engine of engines) figures.push(await figuresOf(engine, QUERIES[name], workloads));
+    } catch (error) {
+      if (!(error instanceof WeirError)) throw error;
+      say(`${name} failed, and is left out.`);
+      faults.push(`${name}: ${error.message}`);
+      continue;
+    }
+    const [own, other] = [figures[0], figures.at(1)];
+    const row = [name, ...figures.flatMap(cellsOf)];
+    if (other && other.digest !== own.digest) {
+      faults.push(`${name}: Weir wrote ${own.digest}, and Flink ${other.digest}.`);
+      row.push('WRONG');
+    } else if (other) {
+      const ratio = own.perSecond / other.perSecond;
+      if (name in NEXMARK) nexmarkRatios.push(ratio);
+      row.push(ratio.toFixed(2));
+    }
+    await print(table.format([row]));
+  }
+  if (faults.length > 0) throw new WeirError(faults.join('\n'));
+  if (nexmarkRatios.length < 2) return;
+  const mean =
+    nexmarkRatios.reduce((product, ratio) => product * ratio) ** (1 / nexmarkRatios.length);
+  await print(
+    `The geometric mean over ${nexmarkRatios.length} Nexmark queries is ${mean.toFixed(2)}.\n`,
+  );
+}
+
+async function startBroker(
+  scratch: string,
+): Promise<{ addresses: string[]; stop(): Promise<unknown> }> {
+  const fault = installServices();
+  if (fault) throw new WeirError('The benchmark cannot start a broker.', fault);
+  return startKafka(scratch, 1, onCore(1, ['java', '-Xmx1g']));
+}
+
+async function bench(scratch: string, { bids, query, alone, kafka }: Options): Promise<void> {
+  say(`${os.cpus()[0].model}, Node ${process.version}.`);
+  if (!CAN_PIN) say('There is no taskset here, so the runs are not held to one core.');
+  const broker = kafka === undefined ? await startBroker(scratch) : undefined;
+  const workloads: Workload[] = [];
+  try {
+    const engines = alone ? [weir] : [weir, installFlink(scratch)];
+    for (const count of [START_UP_BIDS, bids])
+      workloads.push(
+        await Workload.connect(broker?.addresses[0] ?? (kafka as string), count, scratch),
+      );
+    await compare(
+      engines,
+      query.flatMap((name) => GROUPS[name] ?? name),
+      workloads,
+    );
+  } finally {
+    await Promise.allSettled(workloads.map((workload) => workload.close()));
+    await broker?.stop();
   }
 }
 
 const command = new Command('npm run bench --')
-  .option('--records <n>', 'how many bids', wholeNumber(1000, 100_000_000), 10_000_000)
-  .addOption(new Option('--query <names...>').choices(Object.keys(QUERIES)).default(['tumble']))
+  .option(
+    '--bids <n>',
+    'how many, with the auctions and people that go with them',
+    wholeNumber(10 * START_UP_BIDS, 100_000_000),
+    10_000_000,
+  )
+  .addOption(
+    new Option('--query <names...>')
+      .choices([...Object.keys(GROUPS), ...Object.keys(QUERIES)])
+      .default(Object.keys(GROUPS)),
+  )
+  .option('--alone', 'run only Weir')
+  .option('--kafka <address>', 'use this broker, in place of starting one')
   .action(async (options: Options) => {
-    const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'weir-bench-'));
-    await bench(folder, options).finally(() => fs.rmSync(folder, { recursive: true }));
+    const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'weir-bench-'));
+    await bench(scratch, options).finally(() => fs.rmSync(scratch, { recursive: true }));
   });
 
 await runToExit(() => command.parseAsync());

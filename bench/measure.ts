@@ -2,15 +2,21 @@
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
+import { WeirError } from '../src/errors.js';
 
 const SAMPLE_INTERVAL_MS = 50;
+const ERROR_LENGTH_MAX = 4000;
 
 export const CAN_PIN = spawnSync('taskset', ['-c', '0', 'true']).status === 0;
 
-export interface Measured {
-  readonly seconds: number;
+interface Usage {
   /** The sum of each process's own peak. Zero where there is no /proc. */
   readonly peakBytes: number;
+  readonly cpuSeconds: number;
+}
+
+export interface Measured extends Usage {
+  readonly seconds: number;
   readonly output: string;
 }
 
@@ -27,28 +33,50 @@ function familyOf(pid: number): number[] {
   return [pid, ...children.flatMap(familyOf)];
 }
 
+/** Clock ticks of /proc, which are the same on every Linux. */
+const TICKS_PER_SECOND = 100;
+
+function usageOf(pid: number): Usage | undefined {
+  const kib = /VmHWM:\s*(\d+)/.exec(readProc(pid, 'status'))?.[1];
+  const [user, system] = readProc(pid, 'stat')
+    .replace(/^.*\) /s, '')
+    .split(' ')
+    .slice(11, 13)
+    .map(Number);
+  return kib && user >= 0
+    ? { peakBytes: 1024 * Number(kib), cpuSeconds: (user + system) / TICKS_PER_SECOND }
+    : undefined;
+}
+
+export function onCore(core: number, command: readonly string[]): string[] {
+  return CAN_PIN ? ['taskset', '-c', String(core), ...command] : [...command];
+}
+
 export async function measure(args: readonly string[], cwd: string): Promise<Measured> {
-  const [command, ...rest] = [
-    ...(CAN_PIN ? ['taskset', '-c', '0'] : []),
-    process.execPath,
-    ...args,
-  ];
+  const [command, ...rest] = onCore(0, args);
   const began = performance.now();
   const child = spawn(command, rest, { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
   const streams = { output: '', errors: '' };
   child.stdout.on('data', (chunk: Buffer) => (streams.output += chunk.toString()));
   child.stderr.on('data', (chunk: Buffer) => (streams.errors += chunk.toString()));
 
-  const peaks = new Map<number, number>();
+  const usages = new Map<number, Usage>();
   const sampler = setInterval(() => {
     for (const pid of familyOf(child.pid ?? 0)) {
-      const kib = /VmHWM:\s*(\d+)/.exec(readProc(pid, 'status'))?.[1];
-      if (kib) peaks.set(pid, 1024 * Number(kib));
+      const usage = usageOf(pid);
+      if (usage) usages.set(pid, usage);
     }
   }, SAMPLE_INTERVAL_MS);
   const [code] = (await once(child, 'close')) as [number | null];
   clearInterval(sampler);
-  if (code !== 0) throw new Error(`${args.join(' ')} failed: ${streams.errors}`);
-  const peakBytes = [...peaks.values()].reduce((sum, bytes) => sum + bytes, 0);
-  return { seconds: (performance.now() - began) / 1000, peakBytes, output: streams.output };
+  if (code !== 0)
+    throw new WeirError(`${args[0]} failed: ${streams.errors.slice(-ERROR_LENGTH_MAX)}`);
+  const total = (part: keyof Usage): number =>
+    [...usages.values()].reduce((sum, usage) => sum + usage[part], 0);
+  return {
+    seconds: (performance.now() - began) / 1000,
+    peakBytes: total('peakBytes'),
+    cpuSeconds: total('cpuSeconds'),
+    output: streams.output,
+  };
 }

@@ -9,7 +9,8 @@ import { installServices, skipOrFail } from '../services/install.js';
 import { readWithKcat, startKafka } from '../services/kafka.js';
 import { startRedis } from '../services/redis.js';
 import { readTopic } from '../support/records.js';
-import { scratchFolder, SEED, seeded, until } from '../support/scratch.js';
+import { scratchFolder, SEED, seeded } from '../support/scratch.js';
+import { until } from '../support/until.js';
 import { Project, type Running } from '../support/weir.js';
 import { eventOf, expectExactlyOnce, WORKLOAD } from '../support/workload.js';
 

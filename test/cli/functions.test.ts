@@ -2,7 +2,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
-import { until } from '../support/scratch.js';
+import { until } from '../support/until.js';
 import { Project, ROOT, Running } from '../support/weir.js';
 
 const TICKS = 'CREATE STREAM ticks (n INT);';

@@ -4,7 +4,8 @@ import net from 'node:net';
 import { expect, onTestFinished, test } from 'vitest';
 import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
 import { append, readTopic } from '../support/records.js';
-import { SEED, seeded, until } from '../support/scratch.js';
+import { SEED, seeded } from '../support/scratch.js';
+import { until } from '../support/until.js';
 import { isAlive, Project, ROOT, Running } from '../support/weir.js';
 import { expectExactlyOnce, LoadGenerator, WORKLOAD } from '../support/workload.js';
 

@@ -6,7 +6,7 @@ import { startRedis } from '../services/redis.js';
 import { freePort } from '../services/service.js';
 import { connect, newPrefix, outsideAdmin, services, withServices } from '../services/shared.js';
 import { append, readTopic } from '../support/records.js';
-import { until } from '../support/scratch.js';
+import { until } from '../support/until.js';
 import { Project, type Running } from '../support/weir.js';
 
 const TOTALS = `CREATE STREAM ticks (k INT) WITH ('topic.partitions' = 2);

@@ -25,7 +25,8 @@ import {
   withServices,
 } from '../services/shared.js';
 import { addRecords, append, readTopic } from '../support/records.js';
-import { SEED, seeded, until } from '../support/scratch.js';
+import { SEED, seeded } from '../support/scratch.js';
+import { until } from '../support/until.js';
 
 async function withTopic({ partitions = 1, compact = false, ...settings } = {}) {
   const prefix = newPrefix();

@@ -10,7 +10,7 @@ import {
 } from '../../src/log/log.js';
 import { Outbox } from '../../src/log/outbox.js';
 import { addRecords, append, readTopic } from '../support/records.js';
-import { until } from '../support/scratch.js';
+import { until } from '../support/until.js';
 
 /** `open` gives two handles on one log, as two processes would have. */
 export function logContract(open: () => Promise<[Log, Log]>) {

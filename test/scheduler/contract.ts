@@ -7,7 +7,7 @@ import { planTasks, type RunMode } from '../../src/supervisor/task-specs.js';
 import type { Logger } from '../../src/telemetry/logger.js';
 import type { TaskReport } from '../../src/telemetry/reports.js';
 import { SETTINGS_VARIABLE } from '../../src/worker/settings.js';
-import { until } from '../support/scratch.js';
+import { until } from '../support/until.js';
 import { simulate } from '../support/simulate.js';
 import { isAlive, ROOT } from '../support/weir.js';
 

@@ -1,9 +1,6 @@
 /** Makes sure that the programs which the tests run are there. */
 import { execFileSync, spawnSync } from 'node:child_process';
-import { createHash } from 'node:crypto';
-import fs from 'node:fs';
-import os from 'node:os';
-import path from 'node:path';
+import { Jars } from './maven.js';
 
 /** Each command, and the Debian package that has it. */
 const PACKAGES = {
@@ -14,15 +11,7 @@ const PACKAGES = {
   openssl: 'openssl',
 };
 
-const POM = path.join(import.meta.dirname, 'pom.xml');
-const POM_HASH = createHash('sha256').update(fs.readFileSync(POM)).digest('hex').slice(0, 12);
-const CACHE = path.join(
-  process.env.XDG_CACHE_HOME ?? path.join(os.homedir(), '.cache'),
-  'weir',
-  `kafka-${POM_HASH}`,
-);
-
-export const KAFKA_CLASSPATH = path.join(CACHE, '*');
+export const KAFKA_JARS = new Jars('Kafka', 'test/services');
 
 const has = (command: string) => spawnSync('sh', ['-c', `command -v ${command}`]).status === 0;
 const missing = () =>
@@ -33,24 +22,6 @@ const run = (command: string, ...args: string[]) =>
     env: { ...process.env, DEBIAN_FRONTEND: 'noninteractive' },
   });
 
-function fetchJars() {
-  if (fs.existsSync(CACHE)) return;
-  console.error('Fetching Kafka with Maven.');
-  fs.mkdirSync(path.dirname(CACHE), { recursive: true });
-  const partial = fs.mkdtempSync(`${CACHE}-`);
-  fs.copyFileSync(POM, path.join(partial, 'pom.xml'));
-  run(
-    'mvn',
-    '-q',
-    '-B',
-    '-f',
-    path.join(partial, 'pom.xml'),
-    'dependency:copy-dependencies',
-    `-DoutputDirectory=${partial}`,
-  );
-  fs.renameSync(partial, CACHE);
-}
-
 /** As root on Debian it installs what is missing. Gives the reason if the services cannot be had. */
 export function installServices() {
   try {
@@ -60,7 +31,7 @@ export function installServices() {
     }
     if (missing().length > 0)
       return `Install them, on Debian with: sudo apt-get install ${missing().join(' ')}`;
-    fetchJars();
+    KAFKA_JARS.fetch();
     return undefined;
   } catch (error) {
     return `Installing them failed: ${(error as Error).message}`;

@@ -2,8 +2,8 @@ import { execFile } from 'node:child_process';
 import fs from 'node:fs';
 import path from 'node:path';
 import { promisify } from 'node:util';
-import { until } from '../support/scratch.js';
-import { KAFKA_CLASSPATH } from './install.js';
+import { until } from '../support/until.js';
+import { KAFKA_JARS } from './install.js';
 import { freePort, Service } from './service.js';
 
 export const run = promisify(execFile);
@@ -11,23 +11,17 @@ export const run = promisify(execFile);
 export const SECRET = 'not-a-real-secret';
 
 /** The quick compiler and the plain collector start soonest on few cores. */
-const JAVA = [
-  'java',
-  '-Xmx512m',
-  '-XX:TieredStopAtLevel=1',
-  '-XX:+UseSerialGC',
+const QUICK_JAVA = ['java', '-Xmx512m', '-XX:TieredStopAtLevel=1', '-XX:+UseSerialGC'];
+
+const JAVA_OPTIONS = [
   '-Dorg.slf4j.simpleLogger.defaultLogLevel=warn',
+  '-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info',
+  '-cp',
+  KAFKA_JARS.classpath,
 ];
 
 export function javaCommand(mainClass: string, ...args: string[]) {
-  return [
-    ...JAVA,
-    '-Dorg.slf4j.simpleLogger.log.kafka.server.KafkaRaftServer=info',
-    '-cp',
-    KAFKA_CLASSPATH,
-    mainClass,
-    ...args,
-  ];
+  return [...QUICK_JAVA, ...JAVA_OPTIONS, mainClass, ...args];
 }
 
 export function runJava(mainClass: string, ...args: string[]) {
@@ -71,8 +65,8 @@ async function secureListener(folder: string) {
 }
 
 /** Each node is a broker and a controller. A single one also gets a secure listener. */
-export async function startKafka(folder: string, count = 1) {
-  const ports = [];
+export async function startKafka(folder: string, count = 1, java = QUICK_JAVA) {
+  const ports: Record<'plain' | 'controller' | 'secure', number>[] = [];
   for (let i = 0; i < count; i++)
     ports.push({ plain: await freePort(), controller: await freePort(), secure: await freePort() });
   const secure = count === 1 ? await secureListener(folder) : undefined;
@@ -128,7 +122,7 @@ export async function startKafka(folder: string, count = 1) {
         file,
         ...users,
       );
-      return new Service(javaCommand('kafka.Kafka', file), /Kafka Server started/);
+      return new Service([...java, ...JAVA_OPTIONS, 'kafka.Kafka', file], /Kafka Server started/);
     }),
   );
   await Promise.all(brokers.map((broker) => broker.start()));

@@ -1,7 +1,7 @@
 import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
-import { setTimeout } from 'node:timers/promises';
+
 import { onTestFinished } from 'vitest';
 
 /** A folder that goes when the test ends. */
@@ -9,15 +9,6 @@ export function scratchFolder(parent = os.tmpdir()) {
   const folder = fs.mkdtempSync(path.join(parent, 'weir-test-'));
   onTestFinished(() => fs.rmSync(folder, { recursive: true, force: true, maxRetries: 5 }));
   return folder;
-}
-
-/** Asks again and again until the answer is truthy, and gives it. */
-export async function until<T>(what: string, ask: () => T | Promise<T>, timeoutMs = 90_000) {
-  for (const deadline = Date.now() + timeoutMs; Date.now() < deadline; await setTimeout(25)) {
-    const answer = await ask();
-    if (answer) return answer;
-  }
-  throw new Error(`gave up waiting until ${what}`);
 }
 
 /** Whole numbers below a limit, the same for the same seed. */

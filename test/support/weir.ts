@@ -4,7 +4,8 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished } from 'vitest';
-import { scratchFolder, until } from './scratch.js';
+import { scratchFolder } from './scratch.js';
+import { until } from './until.js';
 
 export const ROOT = path.join(import.meta.dirname, '../..');
 const BIN = path.join(ROOT, 'dist/cli/main.js');
