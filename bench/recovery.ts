@@ -6,7 +6,7 @@ import fs from 'node:fs';
 import os from 'node:os';
 import path from 'node:path';
 import readline from 'node:readline';
-import { fileURLToPath } from 'node:url';
+
 import { Command } from 'commander';
 import { pause } from '../src/backoff.js';
 import { wholeNumber } from '../src/cli/options.js';
@@ -17,8 +17,8 @@ import { bytesOf } from '../src/log/batch.js';
 import { KafkaLog } from '../src/log/kafka/kafka-log.js';
 import type { Log } from '../src/log/log.js';
 import { Outbox } from '../src/log/outbox.js';
+import { WEIR } from './weir.js';
 
-const WEIR = fileURLToPath(new URL('../cli/main.js', import.meta.url));
 const SQL = `CREATE STREAM ticks (k BIGINT);
   CREATE TABLE totals AS SELECT k, COUNT(*) AS n FROM ticks GROUP BY k`;
 /** The second stage, which has the counts. */
@@ -56,8 +56,8 @@ class WeirProcess {
   private readonly child: ChildProcess;
 
   constructor(args: readonly string[], cwd: string) {
-    const command = [WEIR, ...args, '--log-level', 'debug'];
-    const child = spawn(process.execPath, command, { cwd, stdio: ['ignore', 'ignore', 'pipe'] });
+    const [node, ...command] = [...WEIR, ...args, '--log-level', 'debug'];
+    const child = spawn(node, command, { cwd, stdio: ['ignore', 'ignore', 'pipe'] });
     this.child = child;
     readline.createInterface(child.stderr).on('line', (text) => {
       if (!text.startsWith('{')) return say(text);

@@ -185,3 +185,5 @@ export function randomRanking(random: Random) {
     order: (a: Row, b: Row) => compare(b.v, a.v) || (isTotal ? byAll(a, b) : 0),
   };
 }
+
+export type Operator = (random: Random, input: () => Query) => Query;

@@ -6,16 +6,14 @@ import {
   JOINED,
   joined,
   type JoinType,
+  type Operator,
   pick,
   type Query,
-  type Random,
   randomAggregate,
   randomRanking,
   ranked,
   type Row,
 } from './model.js';
-
-type Operator = (random: Random, input: () => Query) => Query;
 
 const isAppended = ({ kind }: Query) => kind === 'timed' || kind === 'appended';
 

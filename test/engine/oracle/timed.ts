@@ -8,6 +8,7 @@ import {
   JOINED,
   joined,
   type JoinType,
+  type Operator,
   pick,
   punctual,
   type Query,
@@ -18,8 +19,6 @@ import {
   type Row,
 } from './model.js';
 import { filter, union, unnest } from './relational.js';
-
-type Operator = (random: Random, input: () => Query) => Query;
 
 const SECOND = 1000;
 const JOIN_TYPES: JoinType[] = ['INNER', 'LEFT', 'RIGHT', 'FULL'];
