@@ -29,6 +29,7 @@ interface Options {
   readonly query: string[];
   readonly alone?: boolean;
   readonly kafka?: string;
+  readonly keep?: boolean;
 }
 
 interface Figures extends Pick<Run, 'digest' | 'peakBytes'> {
@@ -112,7 +113,10 @@ async function startBroker(
   return startKafka(scratch, 1, onCore(1, ['java', '-Xmx1g']));
 }
 
-async function bench(scratch: string, { bids, query, alone, kafka }: Options): Promise<void> {
+async function bench(
+  scratch: string,
+  { bids, query, alone, kafka, keep = false }: Options,
+): Promise<void> {
   say(`${os.cpus()[0].model}, Node ${process.version}.`);
   if (!CAN_PIN) say('There is no taskset here, so the runs are not held to one core.');
   const broker = kafka === undefined ? await startBroker(scratch) : undefined;
@@ -129,7 +133,7 @@ async function bench(scratch: string, { bids, query, alone, kafka }: Options): P
       workloads,
     );
   } finally {
-    await Promise.allSettled(workloads.map((workload) => workload.close()));
+    await Promise.allSettled(workloads.map((workload) => workload.close(keep)));
     await broker?.stop();
   }
 }
@@ -148,6 +152,7 @@ const command = new Command('npm run bench --')
   )
   .option('--alone', 'run only Weir')
   .option('--kafka <address>', 'use this broker, in place of starting one')
+  .option('--keep', 'leave the input on that broker, for the next invocation')
   .action(async (options: Options) => {
     const scratch = fs.mkdtempSync(path.join(os.tmpdir(), 'weir-bench-'));
     await bench(scratch, options).finally(() => fs.rmSync(scratch, { recursive: true }));

@@ -16,8 +16,6 @@ export interface Run extends Measured {
 }
 
 export class Workload {
-  private readonly records = new Map<Topic, number>();
-
   private constructor(
     private readonly log: KafkaLog,
     private readonly place: Place,
@@ -26,7 +24,7 @@ export class Workload {
   ) {}
 
   static async connect(broker: string, bids: number, scratch: string): Promise<Workload> {
-    const prefix = `weir-bench-${process.pid}-${bids}.`;
+    const prefix = `weir-bench-${bids}.`;
     return new Workload(
       await KafkaLog.connect({ brokers: [broker] }, prefix),
       { broker, prefix },
@@ -50,22 +48,29 @@ export class Workload {
       return { ...measured, records, digest: await digestOf(log, 'result', query) };
     } finally {
       fs.rmSync(folder, { recursive: true });
-      for (const topic of await log.topicNames())
-        if (!(topic in TOPICS)) await log.deleteTopic(topic);
+      await this.deleteTopics((topic) => !(topic.split('.')[0] in TOPICS));
     }
   }
 
+  /** An empty topic, named after the count, says that an earlier invocation has made it whole. */
   private async load(topic: Topic): Promise<number> {
-    const known = this.records.get(topic);
-    if (known !== undefined) return known;
+    const { log } = this;
+    const proof = (await log.topicNames()).find((name) => name.startsWith(`${topic}.`));
+    if (proof) return Number(proof.split('.')[1]);
     say(`Making the ${topic} for ${this.bids} bids.`);
-    const count = await loadEvents(this.log, topic, this.bids);
-    this.records.set(topic, count);
+    await log.deleteTopic(topic);
+    const count = await loadEvents(log, topic, this.bids);
+    await log.ensureTopic({ name: `${topic}.${count}`, partitions: 1, compact: false });
     return count;
   }
 
-  async close(): Promise<void> {
-    for (const topic of this.records.keys()) await this.log.deleteTopic(topic);
+  private async deleteTopics(test: (topic: string) => boolean): Promise<void> {
+    for (const topic of (await this.log.topicNames()).filter(test))
+      await this.log.deleteTopic(topic);
+  }
+
+  async close(keepsInput: boolean): Promise<void> {
+    if (!keepsInput) await this.deleteTopics(() => true);
     await this.log.close();
   }
 }

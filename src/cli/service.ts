@@ -24,8 +24,11 @@ import { planFiles, type PlannedProject, type ProjectFiles } from './project.js'
 import type { RunChoices } from './run-options.js';
 
 const DEFAULT_WORKERS_MAX = 4;
-/** Rows die young, so a small nursery is as fast as the default and needs less memory. */
-const WORKER_FLAGS = ['--max-semi-space-size=8'];
+/**
+ * Rows die young, so a small nursery is as fast as the default and needs less memory. With V8's first limit
+ * for old objects, every few fetched buffers would set off a full collection.
+ */
+const WORKER_FLAGS = ['--max-semi-space-size=8', '--initial-old-space-size=48'];
 
 export interface ServiceOptions extends RunChoices {
   readonly files: ProjectFiles;

@@ -34,15 +34,21 @@ function generateFunction(
   return program.compile(`(row, change) => { ${compiler.declarations()} return ${result}; }`);
 }
 
-export function generateCalc({ where, select }: StepOf<'calc'>, functions: FunctionHost): CalcCode {
+/** `takesSpan` says whether text that is only passed on may stay a span in a column of the result. */
+export function generateCalc(
+  { where, select }: StepOf<'calc'>,
+  functions: FunctionHost,
+  takesSpan: (column: number) => boolean,
+): CalcCode {
   const program = new Program();
   const compiler = new ExpressionCompiler(program, functions);
   const filter = where
     .map((condition) => `if (${compiler.compile(condition)} !== true) continue;`)
     .join('\n');
-  const project = select
-    ? `change.row = [${select.map((expr) => compiler.compile(expr)).join(', ')}];`
-    : '';
+  const values = select?.map((expr, column) =>
+    expr.kind === 'column' && takesSpan(column) ? `row[${expr.index}]` : compiler.compile(expr),
+  );
+  const project = values ? `change.row = [${values.join(', ')}];` : '';
   const run = program.compile<CalcCode['run']>(`(changes, fail) => {
     const passed = [];
     ${compiler.declarations()}

@@ -10,6 +10,7 @@ import { isFreeCast } from '../plan/coercion.js';
 import { type Expr, literalValue, type Operation } from '../plan/expression.js';
 import { type Cast, castFunction } from '../values/cast.js';
 import { type Key, RowKey } from '../values/key.js';
+import { withoutSpan } from '../values/text-span.js';
 import { isPrimitive } from '../values/types.js';
 import { compareValues, type Value } from '../values/value.js';
 
@@ -31,7 +32,9 @@ export class ExpressionCompiler {
   compile(expr: Expr): string {
     switch (expr.kind) {
       case 'column':
-        return `row[${expr.index}]`;
+        return expr.type.kind === 'VARCHAR'
+          ? `${this.program.constant(withoutSpan)}(row[${expr.index}])`
+          : `row[${expr.index}]`;
       case 'literal':
         return this.program.constant(literalValue(expr));
       case 'call':

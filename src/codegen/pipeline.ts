@@ -4,6 +4,7 @@ import { Calc } from '../operators/calc.js';
 import { Closing } from '../operators/closing.js';
 import { Copies } from '../operators/copies.js';
 import { Punctual, Retime } from '../operators/event-time.js';
+import { First } from '../operators/first.js';
 import { IntervalJoin } from '../operators/joins/interval.js';
 import { LookupJoin } from '../operators/joins/lookup.js';
 import { RegularJoin } from '../operators/joins/regular.js';
@@ -27,17 +28,22 @@ import { Upsert } from '../operators/upsert.js';
 import { Versions } from '../operators/versions.js';
 import { Windows } from '../operators/windows.js';
 import type { Expr } from '../plan/expression.js';
-import { type Accumulating, delayOf, type Stage, type Step, type StepOf } from '../plan/stages.js';
+import type { Relation } from '../plan/relation.js';
+import { type Accumulating, delayOf, type Stage, type StepOf } from '../plan/stages.js';
 import { generateAccumulators } from './accumulators.js';
 import { generateCalc, generateEvaluate, generateTest } from './calc.js';
+import { spanRule } from './spans.js';
 
 export interface PipelineContext extends OperatorContext {
   readonly functions: FunctionHost;
+  /** A snapshot has none. */
+  readonly sinks: readonly Relation[];
   /** The operator that takes rows out of the stage at this step. */
   output(step: StepOf<'send' | 'write'>): Operator;
 }
 
-export function buildPipeline({ nodes }: Stage, context: PipelineContext): Pipeline {
+export function buildPipeline(stage: Stage, context: PipelineContext): Pipeline {
+  const { nodes } = stage;
   const operators: Operator[] = [];
   // From the last, so that each is built after its readers.
   for (let index = nodes.length - 1; index >= 0; index--) {
@@ -46,7 +52,7 @@ export function buildPipeline({ nodes }: Stage, context: PipelineContext): Pipel
         input === index ? { operator: operators[reader], port } : [],
       ),
     );
-    operators[index] = buildOperator(nodes[index].step, context, emitTo(readers));
+    operators[index] = buildOperator(stage, index, context, emitTo(readers));
   }
   const { functions } = context;
   const guard: Guard = functions.isEmpty
@@ -85,7 +91,8 @@ function codeFor<T>(part: object, { isEmpty }: FunctionHost, generate: () => T):
   return sharedCode.get(part) as T;
 }
 
-function buildOperator(step: Step, context: PipelineContext, emit: Emit): Operator {
+function buildOperator(stage: Stage, node: number, context: PipelineContext, emit: Emit): Operator {
+  const { step } = stage.nodes[node];
   const { functions } = context;
   const accumulators = (of: Accumulating): AccumulatorCode =>
     codeFor(of, functions, () => generateAccumulators(of, functions));
@@ -102,7 +109,9 @@ function buildOperator(step: Step, context: PipelineContext, emit: Emit): Operat
       return context.output(step);
     case 'calc':
       return new Calc(
-        codeFor(step, functions, () => generateCalc(step, functions)),
+        codeFor(step, functions, () =>
+          generateCalc(step, functions, (column) => spanRule(stage, context.sinks)(node, column)),
+        ),
         context,
         emit,
       );
@@ -136,7 +145,7 @@ function buildOperator(step: Step, context: PipelineContext, emit: Emit): Operat
     case 'lookup':
       return new LookupJoin(step, test(step.where), context, emit);
     case 'rank':
-      return new Rank(step, context, emit);
+      return new (First.suits(step) ? First : Rank)(step, context, emit);
     case 'over':
       return new Over(
         step,

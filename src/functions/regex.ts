@@ -2,6 +2,7 @@
 import { createRequire } from 'node:module';
 import type * as Re2 from 're2js';
 import { quote, ValueError } from '../errors.js';
+import { type NativeRegex, nativeRegex } from './native-regex.js';
 
 /** These two bound the cost of compiling a pattern, and of matching one character. */
 const PATTERN_LENGTH_MAX = 4096;
@@ -86,15 +87,15 @@ class MeteredText extends String {
 }
 
 export class Regex {
+  readonly groupCount: number;
   private readonly compiled: Re2.RE2JS;
+  private readonly native?: NativeRegex;
 
   /** Throws ValueError for a pattern that is invalid or too large. */
   constructor(pattern: string) {
     this.compiled = compile(pattern);
-  }
-
-  get groupCount(): number {
-    return this.compiled.groupCount();
+    this.groupCount = this.compiled.groupCount();
+    this.native = nativeRegex(pattern);
   }
 
   groupNamed(name: string): number | undefined {
@@ -103,7 +104,19 @@ export class Regex {
   }
 
   test(text: string): boolean {
-    return this.compiled.test(text);
+    return (this.nativeFor(text) ?? this.compiled).test(text);
+  }
+
+  /** One group of the first match. */
+  extract(text: string, group: number): string | null {
+    const native = this.nativeFor(text);
+    return (native ? native.exec(text)?.[group] : this.first(text)?.group(group)) ?? null;
+  }
+
+  private nativeFor(text: string): RegExp | undefined {
+    return this.native && text.length <= this.native.textLengthMax
+      ? this.native.expression
+      : undefined;
   }
 
   first(text: string): Match | undefined {

@@ -39,7 +39,7 @@ function searching(
 
 function extract(regex: Regex, value: string, group: Exact = 0): Value {
   if (group < 0 || group > regex.groupCount) return null;
-  return regex.first(value)?.group(Number(group)) ?? null;
+  return regex.extract(value, Number(group));
 }
 
 function extractAll(

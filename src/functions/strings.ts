@@ -323,7 +323,15 @@ export const STRINGS: readonly ScalarFunction[] = [
     resolve: takes([text, text, whole], VARCHAR),
     implement: () => (value: string, separator: string, index: Exact) => {
       if (value === '' || index < 0) return null;
-      return (separator === '' ? [value] : value.split(separator)).at(Number(index)) ?? null;
+      if (separator === '') return index === 0 ? value : null;
+      let start = 0;
+      for (let skipped = 0; skipped < index; skipped++) {
+        const found = value.indexOf(separator, start);
+        if (found < 0) return null;
+        start = found + separator.length;
+      }
+      const end = value.indexOf(separator, start);
+      return value.slice(start, end < 0 ? value.length : end);
     },
   },
 ];

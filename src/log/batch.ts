@@ -1,6 +1,6 @@
 /** Kafka's record batch, magic 2: its header, and building one. */
 import { crc32c } from '@node-rs/crc32';
-import { ByteWriter } from '../values/bytes.js';
+import { ByteWriter, newView, putVarint, toZigzag, VARINT_BYTES_MAX } from '../values/bytes.js';
 
 /** Where the header's fields are. */
 export const BATCH = {
@@ -36,12 +36,14 @@ export interface Header {
 /** The first `length` bytes of a buffer. A ByteWriter is one. */
 export interface Bytes {
   readonly bytes: Uint8Array;
+  /** A view of `bytes`. */
+  readonly words: DataView;
   readonly length: number;
 }
 
 export function bytesOf(content: Uint8Array | string): Bytes {
   const bytes = typeof content === 'string' ? Buffer.from(content) : content;
-  return { bytes, length: bytes.length };
+  return { bytes, words: newView(bytes), length: bytes.length };
 }
 
 export function readLong(bytes: Buffer, at: number): number {
@@ -69,8 +71,9 @@ export function sealBatch(batch: Buffer): Buffer {
 }
 
 function zigzagSize(value: number): number {
-  let size = 1;
-  for (let limit = 64; value >= limit || value < -limit; limit *= 128) size++;
+  if (value < 64 && value >= -64) return 1;
+  let size = 2;
+  for (let limit = 8192; value >= limit || value < -limit; limit *= 128) size++;
   return size;
 }
 
@@ -80,7 +83,7 @@ function fieldSize(field: Bytes | null): number {
 
 function writeField(out: ByteWriter, field: Bytes | null): void {
   out.zigzag(field === null ? -1 : field.length);
-  if (field !== null) out.append(field.bytes, 0, field.length);
+  if (field !== null) out.appendWords(field.words, 0, field.length);
 }
 
 export function encodeHeaders(headers: readonly Header[]): Bytes {
@@ -118,13 +121,16 @@ export class BatchBuilder {
     }
     const delta = timestamp - this.firstTimestamp;
     const prefix = 1 + zigzagSize(delta) + zigzagSize(this.count);
-    out.zigzag(prefix + fieldSize(key) + fieldSize(value) + headers.length);
-    out.byte(0);
-    out.zigzag(delta);
-    out.zigzag(this.count++);
+    const size = prefix + fieldSize(key) + fieldSize(value) + headers.length;
+    out.reserve(VARINT_BYTES_MAX + size);
+    const { bytes } = out;
+    const attributesAt = putVarint(bytes, out.length, toZigzag(size));
+    bytes[attributesAt] = 0;
+    const offsetAt = putVarint(bytes, attributesAt + 1, toZigzag(delta));
+    out.length = putVarint(bytes, offsetAt, toZigzag(this.count++));
     writeField(out, key);
     writeField(out, value);
-    out.append(headers.bytes, 0, headers.length);
+    out.appendWords(headers.words, 0, headers.length);
   }
 
   /** Gives the batch, with no offset and no producer yet, and starts the next. */

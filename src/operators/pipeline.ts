@@ -20,7 +20,8 @@ export class Pipeline {
 
   constructor(
     private readonly nodes: readonly PipelineNode[],
-    private readonly guard: Guard,
+    /** Work within one guard needs no other. */
+    readonly guard: Guard,
   ) {
     this.operators = nodes.map(({ operator }) => operator);
     this.inlets = nodes

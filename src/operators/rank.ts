@@ -1,7 +1,15 @@
 import type { StepOf } from '../plan/stages.js';
 import { entriesOf, ROW_CODEC } from '../state/table.js';
-import { integerKey, type Key, KEY_END, RowKey, timeKey } from '../values/key.js';
-import type { Row } from '../values/value.js';
+import {
+  finishKey,
+  integerKey,
+  type Key,
+  KEY_END,
+  RowKey,
+  startKey,
+  timeKey,
+} from '../values/key.js';
+import { concatRows, type Row } from '../values/value.js';
 import {
   Batcher,
   Budget,
@@ -12,7 +20,7 @@ import {
 } from './operator.js';
 import { Agenda, deleteRange } from './parts/agenda.js';
 import { Expiry } from './parts/deadlines.js';
-import { arrivalKey, type Held, HELD_CODEC } from './parts/held.js';
+import { type Held, HELD_CODEC, writeArrival } from './parts/held.js';
 
 /** How many of a partition's rows have a rank, and the key beyond which no new row can get one. */
 type Standing = [ranked: number, cutoff: Key];
@@ -75,11 +83,13 @@ export class Rank implements Operator {
 
   /** The time of a row that changes depends on how it came about, so its values break a tie first. */
   private placeOf(change: Change, partition: Key): Key {
-    const ordered = this.orderKey.of(change.row, partition);
-    const arrival = arrivalKey(change, this.step.latestFirst ? -1 : 1);
-    return this.step.retracts
-      ? this.ties.of(change.row, ordered) + arrival
-      : this.ties.of(change.row, ordered + arrival);
+    const { retracts, latestFirst } = this.step;
+    const out = startKey(partition);
+    this.orderKey.write(out, change.row);
+    if (retracts) this.ties.write(out, change.row);
+    writeArrival(out, change, latestFirst ? -1 : 1);
+    if (!retracts) this.ties.write(out, change.row);
+    return finishKey(out);
   }
 
   /** Rows that are alike in every way are numbered after their place. */
@@ -143,7 +153,7 @@ export class Rank implements Operator {
         stoppedAt = key;
         break;
       }
-      const order = this.orderKey.of(held.change.row, partition);
+      const order = name === 'ROW_NUMBER' ? '' : this.orderKey.of(held.change.row, partition);
       position++;
       if (name === 'ROW_NUMBER' || order !== peers)
         rank = name === 'DENSE_RANK' ? rank + 1 : position;
@@ -208,5 +218,5 @@ export class Rank implements Operator {
 }
 
 function changeOf({ change, tally }: Held, weight: number): Change {
-  return change.with([...change.row, tally], weight);
+  return change.with(concatRows(change.row, [tally]), weight);
 }

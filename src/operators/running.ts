@@ -2,7 +2,7 @@ import { PARTIAL_ENTRIES_MAX } from '../limits.js';
 import { type Aggregation, groupKeyColumns } from '../plan/stages.js';
 import type { StateTable } from '../state/table.js';
 import { integerKey, type Key, KEY_END, RowKey } from '../values/key.js';
-import type { Row } from '../values/value.js';
+import { concatRows, type Row } from '../values/value.js';
 import {
   Batcher,
   Budget,
@@ -18,6 +18,8 @@ import { deleteRange } from './parts/agenda.js';
 import { Expiry } from './parts/deadlines.js';
 import { TrackedValues } from './parts/tracked-values.js';
 import { WindowGrid } from './parts/window-grid.js';
+
+const NO_BOUNDS: Row = [];
 
 /** A group that has had input since the last flush. */
 interface Touched {
@@ -40,6 +42,7 @@ export class Running implements Operator {
   private readonly grid?: WindowGrid;
   private readonly groupKey: RowKey;
   private readonly width: number;
+  private readonly empty: Row;
   private readonly output: Batcher;
   private readonly touched = new Map<Key, Touched>();
   /** All windows that end before this have been purged. */
@@ -58,6 +61,7 @@ export class Running implements Operator {
     this.grid = window && new WindowGrid(window);
     this.groupKey = new RowKey(groupKeyColumns(aggregation));
     this.width = slots.length;
+    this.empty = [...emptyGroup(slots), NO_TIME];
     this.output = new Batcher(emit);
     // With no GROUP BY there is one row, even before any input.
     if (keys.length === 0 && !window) this.touch('', []);
@@ -88,9 +92,9 @@ export class Running implements Operator {
     }
   }
 
-  private add(key: Key, row: Row, time: number, bounds: Row = []): void {
+  private add(key: Key, row: Row, time: number, bounds = NO_BOUNDS): void {
     const { group } =
-      this.touched.get(key) ?? this.touch(key, row.slice(this.width, -2).concat(bounds));
+      this.touched.get(key) ?? this.touch(key, concatRows(row.slice(this.width, -2), bounds));
     this.code.merge(group, row);
     if (time > (group[this.width] as number)) group[this.width] = time;
     this.values.addLists(key, group, row);
@@ -99,9 +103,7 @@ export class Running implements Operator {
 
   private touch(key: Key, keys: Row): Touched {
     const stored = this.groups.get(key);
-    const group = stored
-      ? this.code.copy(stored)
-      : [...emptyGroup(this.aggregation.slots), NO_TIME];
+    const group = stored ? this.code.copy(stored) : this.empty.slice();
     if (!stored) this.groups.put(key, group);
     const touched = { group, keys, shown: stored && this.rowOf(stored, keys, -1) };
     this.touched.set(key, touched);
@@ -110,7 +112,7 @@ export class Running implements Operator {
 
   private rowOf(group: Row, keys: Row, weight: number): Change | undefined {
     if ((group[0] as number) <= 0 && keys.length > 0) return undefined;
-    return new Change(group.slice(0, this.width).concat(keys), weight, group[this.width] as number);
+    return new Change(concatRows(group, keys, this.width), weight, group[this.width] as number);
   }
 
   flush(): void {

@@ -1,7 +1,7 @@
 import type { StepOf } from '../plan/stages.js';
 import type { Change, Emit, Operator, OperatorContext } from './operator.js';
 import { Drain } from './parts/drain.js';
-import { arrivalKey, type Held } from './parts/held.js';
+import { writeArrival, type Held } from './parts/held.js';
 import { RowSet } from './parts/row-set.js';
 
 /** For a snapshot: takes insertions and retractions, and gives what is left when the input ends. */
@@ -10,7 +10,7 @@ export class Settle implements Operator {
   private readonly drain: Drain<Held>;
 
   constructor(step: StepOf<'settle'>, context: OperatorContext, emit: Emit) {
-    this.rows = new RowSet(step, step.columns, arrivalKey, context);
+    this.rows = new RowSet(step, step.columns, writeArrival, context);
     const copiesOf = ({ change }: Held): Change[] =>
       Array.from({ length: change.weight }, () => change.with(change.row, 1));
     this.drain = new Drain(this.rows.table, copiesOf, emit);

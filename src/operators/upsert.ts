@@ -8,7 +8,7 @@ import {
   type Operator,
   type OperatorContext,
 } from './operator.js';
-import { arrivalKey } from './parts/held.js';
+import { writeArrival } from './parts/held.js';
 import { RowSet } from './parts/row-set.js';
 
 /**
@@ -23,7 +23,12 @@ export class Upsert implements Operator {
   private readonly output: Batcher;
 
   constructor(step: StepOf<'upsert'>, context: OperatorContext, emit: Emit) {
-    this.rows = new RowSet(step, step.columns, (change) => arrivalKey(change, -1), context);
+    this.rows = new RowSet(
+      step,
+      step.columns,
+      (out, change) => writeArrival(out, change, -1),
+      context,
+    );
     this.rowKey = new RowKey(step.key);
     this.output = new Batcher(emit);
   }

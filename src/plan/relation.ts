@@ -88,6 +88,8 @@ export interface RecordSchema {
   readonly changing: boolean;
   /** Columns that are not read, yet differ only in letter case from one that is. */
   readonly namesakes?: readonly string[];
+  /** Columns whose text may be read as a `TextSpan`. No stored plan has this. */
+  readonly spans?: readonly number[];
 }
 
 export const KIND_NAMES: Record<RelationKind, string> = {

@@ -95,6 +95,7 @@ export interface JoinSide {
   /** With its source record, these tell a row from every other. */
   readonly ties: readonly KeyColumn[];
   readonly width: number;
+  readonly retracts: boolean;
 }
 
 /** Gives the left row's columns, and then the right's. */

@@ -63,6 +63,7 @@ export class Snapshot {
         tables: store,
         sourcePartitions: Infinity,
         functions,
+        sinks: [],
         now: Date.now,
         reject: this.reject,
         purged: () => {},

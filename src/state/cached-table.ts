@@ -1,14 +1,21 @@
-import { ByteReader, ByteWriter } from '../values/bytes.js';
-import { type Key, KEY_END } from '../values/key.js';
-import { SortedKeys } from './sorted-keys.js';
-import type { StateFile, WriteEntry } from './state-file.js';
-import { type Codec, keyAfter, type StateEntry, type StateTable } from './table.js';
+import { ByteWriter } from '../values/bytes.js';
+import type { Key } from '../values/key.js';
+import type { BlockWriter } from './block-writer.js';
+import { KeyFilter } from './key-filter.js';
+import { byKey, type Placed, SortedEntries } from './sorted-entries.js';
+import type { StoredTable } from './stored-table.js';
+import type { Codec, StateEntry, StateTable } from './table.js';
 
 /** What a cached entry costs on the heap besides its key and value, and a value per encoded byte. */
 const ENTRY_OVERHEAD = 200;
 const HEAP_PER_ENCODED_BYTE = 3;
+/** A guess at an encoded entry, until the table has logged some. */
+const TYPICAL_ENTRY_BYTES = 40;
 
-class Entry<V> {
+/** The size of the filter of evicted keys, as a part of what the cache held when it first overflowed. */
+const FILTER_PART = 1 / 8;
+
+class Entry<V> implements Placed {
   /** Changed since the last commit. */
   dirty = false;
   /** Committed, and newer than the file. */
@@ -18,6 +25,7 @@ class Entry<V> {
   /** Read or written since the last eviction. */
   used = false;
   bytes = 0;
+  place = 0;
 
   constructor(
     readonly key: Key,
@@ -30,38 +38,38 @@ class Entry<V> {
   }
 }
 
-/** A null value is a tombstone. Both are valid only during the call. */
-export type LogEntry = (key: Key, value: ByteWriter | null) => void;
+/** A null value is a tombstone. It is valid only during the call. */
+export type LogEntry = (table: Key, key: Key, value: ByteWriter | null) => void;
 
 /** One table under the write-back cache. A change goes from here to the changelog, and then to the file. */
 export class CachedTable<V> implements StateTable<V> {
   /** An estimate of the heap that the cache holds. */
   bytes = 0;
   private readonly entries = new Map<Key, Entry<V>>();
-  /** The keys that the table has and the file does not. */
-  private readonly newKeys = new SortedKeys();
+  /** Those that the table has and the file does not. */
+  private readonly fresh = new SortedEntries<Entry<V>>();
   private dirty: Entry<V>[] = [];
   private unsaved: Entry<V>[] = [];
   /** How many entries of `unsaved` have been deleted since, and are no longer unsaved. */
   private staleInUnsaved = 0;
   private readonly encoded = new ByteWriter();
-  /** The file has no higher key. Keys mostly rise, so most misses need no query. */
-  private highestInFile: Key | undefined;
-  /** The cache has every higher key that the file has. */
-  private highestUncached: Key | undefined;
+  /** The mean size of the values of the last commit that had any. */
+  private typicalBytes = TYPICAL_ENTRY_BYTES;
+  /** If the file had nothing to begin with, then what the cache lacks of it has been evicted. */
+  private readonly beganEmpty: boolean;
+  private evicted?: KeyFilter;
+  private isFileEmpty: boolean;
 
   constructor(
-    private readonly file: StateFile,
-    /** Comes before each key, in the file and in the changelog. */
-    private readonly prefix: Key,
+    readonly stored: StoredTable,
     private readonly codec: Codec<V>,
   ) {
-    this.highestInFile = file.highestKey(prefix, prefix + KEY_END)?.slice(prefix.length);
-    this.highestUncached = this.highestInFile;
+    this.beganEmpty = this.isFileEmpty = stored.isEmpty;
   }
 
-  get changedCount(): number {
-    return this.dirty.length;
+  /** A guess at what `logChanges` would write, since entries are encoded only then. */
+  get changedBytes(): number {
+    return this.dirty.length * Math.max(this.typicalBytes, TYPICAL_ENTRY_BYTES);
   }
 
   get(key: Key): V | undefined {
@@ -70,47 +78,48 @@ export class CachedTable<V> implements StateTable<V> {
 
   put(key: Key, value: V): void {
     const entry = this.find(key) ?? this.admit(new Entry<V>(key, undefined, false), 0);
-    if (entry.value === undefined && !entry.inFile) this.newKeys.add(key);
+    if (entry.value === undefined) {
+      this.resize(entry, this.typicalBytes);
+      if (!entry.inFile) this.fresh.add(entry);
+    }
     entry.value = value;
+    this.markDirty(entry);
+  }
+
+  insert(key: Key, value: V): void {
+    const entry = this.admit(new Entry(key, value, false), this.typicalBytes);
+    this.fresh.add(entry);
     this.markDirty(entry);
   }
 
   delete(key: Key): void {
     const entry = this.entries.get(key) ?? this.admit(new Entry<V>(key, undefined, true), 0);
-    if (entry.value !== undefined && !entry.inFile) this.newKeys.delete(key);
+    if (entry.value !== undefined && !entry.inFile) this.fresh.delete(entry);
     entry.value = undefined;
+    this.resize(entry, 0);
     this.markDirty(entry);
   }
 
+  /** What it reads from the file is not cached: a scan passes once. */
   scan(from: Key, to: Key, limit: number): StateEntry<V>[] {
-    const stored = this.scanFile(from, to, limit);
+    const fresh = this.fresh.range(from, to, limit);
     const found: StateEntry<V>[] = [];
     let next = 0;
-    for (const key of this.newKeys.range(from, to, limit)) {
-      while (next < stored.length && stored[next][0] < key) found.push(stored[next++]);
-      found.push([key, this.entries.get(key)?.value as V]);
-    }
-    while (next < stored.length) found.push(stored[next++]);
-    if (found.length > limit) found.length = limit;
-    return found;
-  }
-
-  /** The file's entries as the cache has changed them. They are not cached: a scan passes once. */
-  private scanFile(from: Key, to: Key, limit: number): StateEntry<V>[] {
-    const found: StateEntry<V>[] = [];
-    for (let size = limit; this.highestInFile !== undefined && from <= this.highestInFile;) {
-      const page = this.file.range(this.prefix + from, this.prefix + to, size);
-      for (const [fullKey, bytes] of page) {
-        const key = fullKey.slice(this.prefix.length);
+    const takeFreshBefore = (key: Key): boolean => {
+      for (; next < fresh.length && found.length < limit && fresh[next].key < key; next++)
+        found.push([fresh[next].key, fresh[next].value as V]);
+      return found.length < limit;
+    };
+    if (!this.isFileEmpty) {
+      this.stored.scan(from, to, (block, index) => {
+        const key = block.keyAt(index);
+        if (!takeFreshBefore(key)) return false;
         const entry = this.entries.get(key);
-        const value = entry ? entry.value : this.codec.read(new ByteReader(bytes));
-        if (value !== undefined && found.push([key, value]) === limit) return found;
-        from = keyAfter(key);
-      }
-      if (page.length < size) break;
-      // Deleted entries were in the way, and there may be many more.
-      size = Math.max(size, 256);
+        const value = entry ? entry.value : this.codec.read(block.valueAt(index));
+        return value === undefined || found.push([key, value]) < limit;
+      });
     }
+    takeFreshBefore(to);
     return found;
   }
 
@@ -120,10 +129,11 @@ export class CachedTable<V> implements StateTable<V> {
       cached.used = true;
       return cached;
     }
-    if (this.highestUncached === undefined || key > this.highestUncached) return undefined;
-    const bytes = this.file.get(this.prefix + key);
-    const value = bytes && this.codec.read(new ByteReader(bytes));
-    return this.admit(new Entry(key, value, bytes !== undefined), bytes?.length ?? 0);
+    if (this.beganEmpty && !this.evicted?.mayHave(key)) return undefined;
+    const input = this.stored.get(key);
+    if (!input) return this.admit(new Entry<V>(key, undefined, false), 0);
+    const size = input.end - input.at;
+    return this.admit(new Entry(key, this.codec.read(input), true), size);
   }
 
   private admit(entry: Entry<V>, encodedSize: number): Entry<V> {
@@ -155,14 +165,18 @@ export class CachedTable<V> implements StateTable<V> {
 
   /** Gives each key that changed since the last call, once. One that came and went is left out. */
   logChanges(log: LogEntry): void {
+    const { prefix } = this.stored;
+    let [count, bytes] = [0, 0];
     for (const entry of this.dirty) {
       const { key, value } = entry;
       entry.dirty = false;
       if (value !== undefined) {
-        log(this.prefix + key, this.encode(value));
+        log(prefix, key, this.encode(value));
         this.resize(entry, this.encoded.length);
+        count++;
+        bytes += this.encoded.length;
       } else if (entry.logged) {
-        log(this.prefix + key, null);
+        log(prefix, key, null);
       }
       entry.logged = value !== undefined;
       if (value === undefined && !entry.inFile) {
@@ -176,6 +190,7 @@ export class CachedTable<V> implements StateTable<V> {
       }
     }
     this.dirty = [];
+    if (count > 0) this.typicalBytes = Math.ceil(bytes / count);
     if (2 * this.staleInUnsaved > this.unsaved.length) this.tidyUnsaved();
   }
 
@@ -185,26 +200,25 @@ export class CachedTable<V> implements StateTable<V> {
   }
 
   /** Gives what the file lacks, in key order. Every change must be committed by then. */
-  saveChanges(write: WriteEntry): void {
+  saveChanges(writerOf: (table: Key) => BlockWriter): void {
     this.tidyUnsaved();
-    for (const { key, value } of this.unsaved.sort((a, b) => (a.key < b.key ? -1 : 1))) {
-      write(
-        Buffer.from(this.prefix + key, 'latin1'),
-        value === undefined ? null : this.encode(value).view(),
-      );
-      if (this.highestInFile === undefined || key > this.highestInFile) this.highestInFile = key;
-    }
-    for (const entry of this.unsaved) {
+    if (this.unsaved.length === 0) return;
+    const writer = writerOf(this.stored.prefix);
+    for (const entry of this.unsaved.sort(byKey)) {
+      writer.write(entry.key, entry.value === undefined ? null : this.encode(entry.value));
       entry.unsaved = false;
       entry.inFile = entry.value !== undefined;
       if (!entry.inFile) this.drop(entry);
     }
     this.unsaved = [];
-    this.newKeys.clear();
+    this.fresh.clear();
+    this.stored.forget();
+    this.isFileEmpty = false;
   }
 
   /** Drops the oldest entries, those not used lately first. Every change must be saved by then. */
   evictTo(bytes: number): void {
+    const filterBytes = FILTER_PART * this.bytes;
     for (const spareUsed of [true, false]) {
       for (const entry of this.entries.values()) {
         if (this.bytes <= bytes) return;
@@ -213,8 +227,8 @@ export class CachedTable<V> implements StateTable<V> {
           continue;
         }
         this.drop(entry);
-        const isHighest = this.highestUncached === undefined || entry.key > this.highestUncached;
-        if (entry.inFile && isHighest) this.highestUncached = entry.key;
+        if (entry.inFile && this.beganEmpty)
+          (this.evicted ??= new KeyFilter(filterBytes)).add(entry.key);
       }
     }
   }

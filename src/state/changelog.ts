@@ -2,25 +2,26 @@
 import { pause } from '../backoff.js';
 import { WeirError } from '../errors.js';
 import { DELETE_RETENTION_MS } from '../limits.js';
-import { recordsOf } from '../log/cursor.js';
 import type { Bounds, Log, Partition } from '../log/log.js';
 import type { PartitionOutbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
 import { isBusy, isDamaged, removeDatabase } from '../sqlite.js';
 import { ByteWriter } from '../values/bytes.js';
-import { FORMAT_VERSIONS, NewerFormatError, refuseNewerFormat } from '../versions.js';
+import { FORMAT_VERSIONS, NewerFormatError } from '../versions.js';
 import type { LogEntry } from './cached-table.js';
+import { Replay } from './replay.js';
 import { type Checkpoint, StateFile } from './state-file.js';
 
 const LOCKED_FILE_TRIES = 10;
 const LOCKED_FILE_DELAY_MS = 100;
 const SPARE_FILES_MAX = 3;
 
-/** A record's key is the format version and then the entry's key. Its value is the entry's. */
+/** A record's key is the format version, the table's prefix, and the entry's key. Its value is the entry's. */
 export function changelogWriter(outbox: PartitionOutbox, timestamp: number): LogEntry {
   const recordKey = new ByteWriter();
-  return (key, value) => {
+  return (table, key, value) => {
     recordKey.reset().byte(FORMAT_VERSIONS.changelog);
+    recordKey.latin1(table);
     recordKey.latin1(key);
     outbox.add(timestamp, recordKey, value);
   };
@@ -52,22 +53,14 @@ export async function restore(
   );
   try {
     let checkpoint = found ?? { owner, offset: bounds.start, inStepAt: now };
-    let replayedRecords = 0;
+    const replay = new Replay(changelog.topic);
     const from = { ...changelog, offset: checkpoint.offset };
     for await (const stretch of readRange(log, from, bounds.end, signal)) {
       checkpoint = { ...checkpoint, offset: stretch.next };
-      file.save(checkpoint, (write) => {
-        for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
-          refuseNewerFormat(
-            'changelog',
-            record.bytes[record.keyStart],
-            `The topic ${changelog.topic}`,
-          );
-          write(record.bytes.subarray(record.keyStart + 1, record.keyEnd), record.value());
-          replayedRecords++;
-        }
-      });
+      replay.take(stretch);
+      if (replay.isFull) replay.saveTo(file, checkpoint);
     }
+    if (replay.records > 0) replay.saveTo(file, checkpoint);
     // A new leader's end can lag for a moment. Going on from there would repeat committed work.
     if (checkpoint.offset < bounds.end) {
       throw new WeirError(
@@ -77,7 +70,7 @@ export async function restore(
     return {
       file,
       checkpoint: { owner, offset: bounds.end, inStepAt: now },
-      replayedRecords,
+      replayedRecords: replay.records,
       discarded,
     };
   } catch (error) {

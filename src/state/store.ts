@@ -3,10 +3,13 @@ import { createHash } from 'node:crypto';
 import type { Key } from '../values/key.js';
 import { CachedTable, type LogEntry } from './cached-table.js';
 import type { Checkpoint, StateFile } from './state-file.js';
-import type { Codec, StateTable, Tables } from './table.js';
+import { StoredTable } from './stored-table.js';
+import { type Codec, PREFIX_BYTES, type StateTable, type Tables } from './table.js';
 
-const PREFIX_BYTES = 4;
-const TYPICAL_ENTRY_BYTES = 40;
+/** What an eviction leaves. The more room there is, the more changes share each write of a block. */
+const KEPT_PART = 1 / 4;
+/** Beyond its share of the cache, a task keeps this part of that again in blocks of its file. */
+const BLOCK_CACHE_PART = 1 / 4;
 
 /** All the tables of one task. After any method throws, the store must be closed and restored. */
 export class Store implements Tables {
@@ -24,10 +27,19 @@ export class Store implements Tables {
   table<V>(name: string, codec: Codec<V>): StateTable<V> {
     const prefix = createHash('sha256').update(name).digest().toString('latin1', 0, PREFIX_BYTES);
     assert(!this.tables.has(prefix), `the state table ${name} is opened once`);
-    const table = new CachedTable(this.file, prefix, codec);
+    const table = new CachedTable(
+      new StoredTable(this.file.blocks, prefix, this.makeRoomForBlock),
+      codec,
+    );
     this.tables.set(prefix, table);
     return table;
   }
+
+  private readonly makeRoomForBlock = (): void => {
+    const stored = [...this.tables.values()].map((table) => table.stored);
+    const bytes = stored.reduce((sum, { cachedBytes }) => sum + cachedBytes, 0);
+    if (bytes > BLOCK_CACHE_PART * this.cacheBytes()) for (const table of stored) table.forget();
+  };
 
   get cachedBytes(): number {
     let bytes = 0;
@@ -50,9 +62,9 @@ export class Store implements Tables {
 
   /** A guess at what `logChanges` would write, since entries are encoded only then. */
   get changedBytes(): number {
-    let count = 0;
-    for (const table of this.tables.values()) count += table.changedCount;
-    return count * TYPICAL_ENTRY_BYTES;
+    let bytes = 0;
+    for (const table of this.tables.values()) bytes += table.changedBytes;
+    return bytes;
   }
 
   logChanges(log: LogEntry): void {
@@ -62,12 +74,13 @@ export class Store implements Tables {
   /** Brings the file up to the last commit, and makes room in the cache. */
   save(checkpoint: Checkpoint): void {
     assert(!this.hasChanges, 'the file takes only what was committed');
-    this.file.save(checkpoint, (write) => {
-      for (const table of this.tables.values()) table.saveChanges(write);
+    this.file.save(checkpoint, (writerOf) => {
+      for (const table of this.tables.values()) table.saveChanges(writerOf);
     });
     this.savedBytes = this.file.bytes;
-    const share = this.cacheBytes() / 2 / this.cachedBytes;
-    if (share < 1) for (const table of this.tables.values()) table.evictTo(table.bytes * share);
+    const share = (KEPT_PART * this.cacheBytes()) / this.cachedBytes;
+    if (this.cachedBytes > this.cacheBytes() / 2)
+      for (const table of this.tables.values()) table.evictTo(table.bytes * share);
   }
 
   /** For state with no changelog: moves the cache to the file if it is full. */

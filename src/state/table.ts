@@ -4,6 +4,9 @@ import type { ByteReader, ByteWriter } from '../values/bytes.js';
 import { type Key, KEY_END } from '../values/key.js';
 import type { Row } from '../values/value.js';
 
+/** A table is known, in the file and in the changelog, by this much of its name's hash. */
+export const PREFIX_BYTES = 4;
+
 export interface Codec<V> {
   write(out: ByteWriter, value: V): void;
   read(input: ByteReader): V;
@@ -17,6 +20,8 @@ export interface StateTable<V> {
   /** The value may be changed in place, if it is put again before the next commit. */
   get(key: Key): V | undefined;
   put(key: Key, value: V): void;
+  /** As `put`, for a key that has never been used. It need not look at what is stored. */
+  insert(key: Key, value: V): void;
   /** For a key that is there. */
   delete(key: Key): void;
   /** The first entries with keys in [from, to), in order. Fewer than `limit` means no more. */

@@ -1,7 +1,11 @@
 import { RecordCursor } from '../log/cursor.js';
 import type { Fetched, Log, Partition, Position } from '../log/log.js';
+import type { Guard } from '../operators/pipeline.js';
 import { PermanentError, topicReplaced } from './spec.js';
 import { nextTurn } from './turns.js';
+
+/** A guard with a time limit costs as much as a batch of rows does. */
+const TAKES_PER_GUARD = 16;
 
 /** Takes some of a batch's records, and says whether it stopped before the last. */
 export type Take = (records: RecordCursor) => boolean;
@@ -15,6 +19,8 @@ export class Feed {
   private batches: Buffer[] = [];
   private records?: RecordCursor;
   private limit = Infinity;
+  /** The read that follows this one, which is under way while its records are taken. */
+  private ahead?: { readonly offset: number; readonly read: Promise<Fetched | undefined> };
 
   constructor(
     private readonly log: Log,
@@ -38,16 +44,27 @@ export class Feed {
   }
 
   /** Passes records below `limit` to `take` until one read is used up, or `isFull`. Says if it moved. */
-  async consume(take: Take, isFull: () => boolean, limit = Infinity): Promise<boolean> {
+  async consume(
+    take: Take,
+    isFull: () => boolean,
+    guard: Guard,
+    limit = Infinity,
+  ): Promise<boolean> {
     const start = this.offset;
     if (!this.records) await this.read(limit);
     if (this.records) await nextTurn();
-    while (this.records) {
+    while (this.records) if (guard(() => this.takeSome(take, isFull))) return true;
+    return this.offset > start;
+  }
+
+  /** Says whether it stopped for `isFull`. */
+  private takeSome(take: Take, isFull: () => boolean): boolean {
+    for (let count = 0; this.records && count < TAKES_PER_GUARD; count++) {
       if (take(this.records)) this.offset = this.records.offset + 1;
       else this.openNextBatch();
       if (isFull()) return true;
     }
-    return this.offset > start;
+    return false;
   }
 
   /** Makes the record that `take` was looking at the next one again. */
@@ -56,15 +73,24 @@ export class Feed {
   }
 
   private async read(limit: number): Promise<void> {
-    const fetched = await this.log.read(this.position);
+    const early = this.ahead?.offset === this.offset ? await this.ahead.read : undefined;
+    this.ahead = undefined;
+    const fetched = early ?? (await this.log.read(this.position));
     if (fetched.topicId !== (this.topicId ?? fetched.topicId))
       throw topicReplaced(this.partition.topic, this.processor);
     if (this.offset < fetched.start || this.offset > fetched.end) throw this.gap(fetched);
     this.fetched = fetched;
     this.end = fetched.end;
     this.limit = Math.max(this.offset, Math.min(limit, fetched.next));
+    if (fetched.next < Math.min(limit, fetched.stableEnd)) this.readAhead(fetched.next);
     this.batches = fetched.batches.toReversed();
     this.openNextBatch();
+  }
+
+  /** A fault is left to the read that is then made in its place. */
+  private readAhead(offset: number): void {
+    const read = this.log.read({ ...this.partition, offset }).catch(() => undefined);
+    this.ahead = { offset, read };
   }
 
   private openNextBatch(): void {

@@ -170,6 +170,7 @@ export class ShuffleInput implements Input {
     return this.feed.consume(
       (records) => this.take(records, pipeline.inlets),
       () => this.watermarks.some((watermark, channel) => watermark > before[channel]) || isFull(),
+      pipeline.guard,
     );
   }
 

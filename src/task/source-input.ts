@@ -1,13 +1,14 @@
 /** The input of a stage that reads a source: one of its partitions, with all the rules of event time. */
 import assert from 'node:assert';
 import { type Deployment, groupId } from '../catalog/deployment.js';
+import { sourcesWithSpans } from '../codegen/spans.js';
 import { messageOf } from '../errors.js';
 import { CLOCK_TICK_MS } from '../limits.js';
 import type { Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
 import { LOADED, NO_TIME, type Reject } from '../operators/operator.js';
 import type { Pipeline } from '../operators/pipeline.js';
-import { sourceOf, type SourceRead } from '../plan/stages.js';
+import type { SourceRead } from '../plan/stages.js';
 import type { Counts } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
 import { Feed } from './feed.js';
@@ -61,7 +62,7 @@ export class SourceInput implements Input {
   ) {
     const { log, catalog } = environment;
     const { stage, partition } = spec;
-    const source = (this.source = sourceOf(deployment.plan.stages[stage]) as SourceRead);
+    const source = (this.source = sourcesWithSpans(deployment.plan)[stage] as SourceRead);
     const starts = deployment.startOffsets[stage];
     const initial: Saved = [starts.at(partition) ?? 0, NO_TIME, NO_TIME, false, NO_TIME, false, []];
     const [offset, watermark, highest, sharesClock, lastRecordAt, primed, writers] =
@@ -155,7 +156,7 @@ export class SourceInput implements Input {
   }
 
   private async read(
-    { inlets: [emit] }: Pipeline,
+    { inlets: [emit], guard }: Pipeline,
     isFull: () => boolean,
     now: number,
   ): Promise<boolean> {
@@ -163,6 +164,7 @@ export class SourceInput implements Input {
       return await this.feed.consume(
         (records) => this.rows.take(records, now, emit),
         isFull,
+        guard,
         this.runEnd(),
       );
     } catch (error) {

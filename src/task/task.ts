@@ -167,6 +167,7 @@ export class Task {
         ...sourceStagesOf(deployment.plan).map((each) => deployment.tasks[each.stage]),
       ),
       functions: this.functions,
+      sinks: deployment.plan.sinks,
       purged: (count) => void (counts.purged += count),
       now,
       reject,

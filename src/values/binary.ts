@@ -1,5 +1,6 @@
 /** The encoding of values in state and shuffles. It describes itself, so it needs no schema. */
 import { ByteReader, type ByteWriter } from './bytes.js';
+import { TextSpan } from './text-span.js';
 import type { Row, Value } from './value.js';
 
 const NULL = 0;
@@ -22,13 +23,17 @@ export abstract class Opaque {
   abstract bytes(): Uint8Array;
 }
 
-export function writeValue(out: ByteWriter, value: Value | Opaque): void {
+export function writeValue(out: ByteWriter, value: Value | Opaque | TextSpan): void {
   if (typeof value === 'number') {
     writeNumber(out, value);
   } else if (typeof value === 'string') {
     writeText(out, TEXT, value);
   } else if (value === null) {
     out.byte(NULL);
+  } else if (value instanceof TextSpan) {
+    out.byte(TEXT);
+    out.varint(value.end - value.start);
+    out.appendWords(value.words, value.start, value.end);
   } else if (typeof value === 'boolean') {
     out.byte(value ? TRUE : FALSE);
   } else if (typeof value === 'bigint') {
@@ -58,18 +63,18 @@ function writeNumber(out: ByteWriter, value: number): void {
   }
 }
 
+/** Most text is ASCII, whose length is known before it is written. Other text is written twice. */
 function writeText(out: ByteWriter, tag: number, text: string): void {
   out.byte(tag);
-  if (3 * text.length > 127) {
-    out.varint(Buffer.byteLength(text));
-    out.utf8(text);
-    return;
-  }
-  // The length is sure to fit one byte, so it is filled in afterwards.
-  out.byte(0);
+  const lengthAt = out.length;
+  out.varint(text.length);
   const start = out.length;
   out.utf8(text);
-  out.bytes[start - 1] = out.length - start;
+  const length = out.length - start;
+  if (length === text.length) return;
+  out.length = lengthAt;
+  out.varint(length);
+  out.utf8(text);
 }
 
 export function writeRow(out: ByteWriter, row: readonly Value[]): void {

@@ -1,9 +1,11 @@
-/** Below this length a loop in JavaScript beats a call into Node's native code. */
-const SHORT = 48;
+/** Below these lengths a loop in JavaScript beats a call into Node's native code. */
+export const SHORT_TEXT = 48;
+const SHORT_BYTES = 96;
+const SHORT_WORDS_BYTES = 384;
 
 const viewed: { bytes?: Buffer; view: DataView } = { view: new DataView(new ArrayBuffer(0)) };
 
-function newView(bytes: Buffer): DataView {
+export function newView(bytes: Uint8Array): DataView {
   return new DataView(bytes.buffer, bytes.byteOffset, bytes.length);
 }
 
@@ -16,25 +18,44 @@ export function viewOf(bytes: Buffer): DataView {
   return viewed.view;
 }
 
-/** Buffer's own readers, which skip `toString`'s look at its arguments. Node's types leave them out. */
+/** Buffer's own readers and writers, which skip a look at their arguments. Node's types leave them out. */
 interface Slices {
   latin1Slice(start: number, end: number): string;
   utf8Slice(start: number, end: number): string;
+  latin1Write(text: string, at: number): number;
+  utf8Write(text: string, at: number): number;
 }
 
 export function latin1Text(bytes: Buffer, start: number, end: number): string {
   return (bytes as unknown as Slices).latin1Slice(start, end);
 }
 
-/** A buffer that grows. Writers may store into `bytes` directly after `reserve`. */
+export const VARINT_BYTES_MAX = 8;
+
+/** Seven bits a byte, lowest first, of any safe integer that is not negative. Gives the position after it. */
+export function putVarint(bytes: Buffer, at: number, value: number): number {
+  for (; value > 0x7fffffff; value = Math.floor(value / 128)) bytes[at++] = (value & 127) | 128;
+  let rest = value | 0;
+  for (; rest > 127; rest >>= 7) bytes[at++] = (rest & 127) | 128;
+  bytes[at] = rest;
+  return at + 1;
+}
+
+/** Moves the sign into the lowest bit. Exact up to 2^52. */
+export function toZigzag(value: number): number {
+  return value < 0 ? -2 * value - 1 : 2 * value;
+}
+
+/** A buffer that grows. Writers may store into `bytes` and `words` directly after `reserve`. */
 export class ByteWriter {
   bytes: Buffer;
   length = 0;
-  private numbers: DataView;
+  /** A view of `bytes`. */
+  words: DataView;
 
   constructor(capacity = 256) {
     this.bytes = Buffer.allocUnsafe(capacity);
-    this.numbers = newView(this.bytes);
+    this.words = newView(this.bytes);
   }
 
   reserve(count: number): void {
@@ -45,7 +66,7 @@ export class ByteWriter {
     const larger = Buffer.allocUnsafe(Math.max(needed, 2 * this.bytes.length));
     this.bytes.copy(larger, 0, 0, this.length);
     this.bytes = larger;
-    this.numbers = newView(larger);
+    this.words = newView(larger);
   }
 
   reset(): this {
@@ -58,25 +79,18 @@ export class ByteWriter {
     this.bytes[this.length++] = value;
   }
 
-  /** Seven bits a byte, lowest first. Takes any safe integer that is not negative. */
   varint(value: number): void {
-    this.reserve(8);
-    const bytes = this.bytes;
-    let at = this.length;
-    for (; value > 0x7fffffff; value = Math.floor(value / 128)) bytes[at++] = (value & 127) | 128;
-    for (; value > 127; value >>>= 7) bytes[at++] = (value & 127) | 128;
-    bytes[at++] = value;
-    this.length = at;
+    this.reserve(VARINT_BYTES_MAX);
+    this.length = putVarint(this.bytes, this.length, value);
   }
 
-  /** A varint with the sign in its lowest bit. Exact up to 2^52. */
   zigzag(value: number): void {
-    this.varint(value < 0 ? -2 * value - 1 : 2 * value);
+    this.varint(toZigzag(value));
   }
 
   double(value: number): void {
     this.reserve(8);
-    this.numbers.setFloat64(this.length, value);
+    this.words.setFloat64(this.length, value);
     this.length += 8;
   }
 
@@ -84,16 +98,34 @@ export class ByteWriter {
     const count = end - start;
     this.reserve(count);
     const { bytes, length } = this;
-    if (count < SHORT) for (let i = 0; i < count; i++) bytes[length + i] = source[start + i];
+    if (count < SHORT_BYTES) for (let i = 0; i < count; i++) bytes[length + i] = source[start + i];
     else bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, count), length);
     this.length += count;
+  }
+
+  /** As `append`, but four bytes at a time. */
+  appendWords(source: DataView, start: number, end: number): void {
+    const count = end - start;
+    this.reserve(count);
+    const { words, length } = this;
+    if (count >= SHORT_WORDS_BYTES) {
+      this.bytes.set(new Uint8Array(source.buffer, source.byteOffset + start, count), length);
+    } else if (count < 4) {
+      for (let i = 0; i < count; i++) words.setUint8(length + i, source.getUint8(start + i));
+    } else {
+      const last = count - 4;
+      for (let i = 0; i < last; i += 4)
+        words.setInt32(length + i, source.getInt32(start + i, true), true);
+      words.setInt32(length + last, source.getInt32(start + last, true), true);
+    }
+    this.length = length + count;
   }
 
   /** One byte per character: for ASCII, and for keys. */
   latin1(text: string): void {
     this.reserve(text.length);
     const { bytes, length } = this;
-    if (text.length >= SHORT) bytes.write(text, length, 'latin1');
+    if (text.length >= SHORT_TEXT) (bytes as unknown as Slices).latin1Write(text, length);
     else for (let i = 0; i < text.length; i++) bytes[length + i] = text.charCodeAt(i);
     this.length += text.length;
   }
@@ -101,7 +133,7 @@ export class ByteWriter {
   utf8(text: string): void {
     this.reserve(3 * text.length);
     const { bytes, length } = this;
-    if (text.length < SHORT) {
+    if (text.length < SHORT_TEXT) {
       let i = 0;
       for (let code; i < text.length && (code = text.charCodeAt(i)) < 128; i++) {
         bytes[length + i] = code;
@@ -111,7 +143,7 @@ export class ByteWriter {
         return;
       }
     }
-    this.length += bytes.write(text, length);
+    this.length += (bytes as unknown as Slices).utf8Write(text, length);
   }
 
   /** What was written, valid until the next write. */
@@ -140,12 +172,17 @@ export class ByteReader {
   }
 
   varint(): number {
-    const bytes = this.bytes;
-    let byte = bytes[this.at++];
-    if (byte < 128) return byte;
-    let value = byte & 127;
-    for (let scale = 128; byte > 127; scale *= 128) {
-      byte = bytes[this.at++];
+    const first = this.bytes[this.at++];
+    if (first < 128) return first;
+    const second = this.bytes[this.at++];
+    const low = (first & 127) | ((second & 127) << 7);
+    return second < 128 ? low : this.longVarint(low);
+  }
+
+  private longVarint(low: number): number {
+    let value = low;
+    for (let scale = 1 << 14, byte = 128; byte > 127; scale *= 128) {
+      byte = this.bytes[this.at++];
       value += (byte & 127) * scale;
     }
     return value;
@@ -153,6 +190,7 @@ export class ByteReader {
 
   zigzag(): number {
     const value = this.varint();
+    if (value <= 0x7fffffff) return (value >> 1) ^ -(value & 1);
     return value & 1 ? -(value + 1) / 2 : value / 2;
   }
 
@@ -164,6 +202,12 @@ export class ByteReader {
 
   utf8(length: number): string {
     return (this.bytes as unknown as Slices).utf8Slice(this.at, (this.at += length));
+  }
+
+  /** Passes over bytes that follow their count. */
+  skipCounted(): void {
+    const count = this.varint();
+    this.at += count;
   }
 
   /** A view, which keeps the whole buffer alive. */

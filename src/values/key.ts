@@ -21,27 +21,31 @@ const NULL_HIGH = 0xfd;
 /** A whole number's first byte is this, plus or minus the count of its bytes. */
 const ZERO = 0x80;
 
-function writeExact(out: ByteWriter, value: Exact): void {
+const WORD = 2 ** 32;
+
+function writeBig(out: ByteWriter, value: bigint): void {
   const negative = value < 0;
-  const flip = negative ? 0xff : 0;
-  if (typeof value === 'bigint') {
-    const hex = (negative ? -value : value).toString(16);
-    const magnitude = Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex');
-    out.byte(negative ? ZERO - magnitude.length : ZERO + magnitude.length);
-    for (const byte of magnitude) out.byte(byte ^ flip);
-    return;
-  }
-  let magnitude = Math.abs(value);
-  let count = 0;
-  for (let limit = 1; limit <= magnitude; limit *= 256) count++;
+  const hex = (negative ? -value : value).toString(16);
+  const magnitude = Buffer.from(hex.length % 2 === 0 ? hex : `0${hex}`, 'hex');
+  out.byte(negative ? ZERO - magnitude.length : ZERO + magnitude.length);
+  for (const byte of magnitude) out.byte(negative ? byte ^ 0xff : byte);
+}
+
+const byteCount = (word: number): number => (39 - Math.clz32(word)) >> 3;
+
+export function writeIntegerKey(out: ByteWriter, value: Exact): void {
+  if (typeof value === 'bigint') return writeBig(out, value);
+  const flip = value < 0 ? -1 : 0;
+  const magnitude = Math.abs(value);
+  const low = magnitude | 0;
+  const high = magnitude < WORD ? 0 : (magnitude / WORD) | 0;
+  const count = high === 0 ? byteCount(low) : 4 + byteCount(high);
   out.reserve(count + 1);
   const { bytes, length } = out;
-  bytes[length] = negative ? ZERO - count : ZERO + count;
-  for (let i = count; i > 0; i--) {
-    bytes[length + i] = (magnitude & 0xff) ^ flip;
-    magnitude = Math.floor(magnitude / 256);
-  }
-  out.length += count + 1;
+  bytes[length] = value < 0 ? ZERO - count : ZERO + count;
+  for (let i = 0; i < count; i++)
+    bytes[length + count - i] = (i < 4 ? low >> (8 * i) : high >> (8 * i - 32)) ^ flip;
+  out.length = length + count + 1;
 }
 
 function invert(out: ByteWriter, start: number): void {
@@ -79,7 +83,7 @@ function terminate(out: ByteWriter, start: number): void {
 function presentWriter(type: SqlType): KeyWriter {
   switch (type.kind) {
     case 'BOOLEAN':
-      return (out, value) => writeExact(out, value ? 1 : 0);
+      return (out, value) => writeIntegerKey(out, value ? 1 : 0);
     case 'FLOAT':
     case 'DOUBLE':
       return (out, value) => writeDouble(out, value as number);
@@ -99,7 +103,7 @@ function presentWriter(type: SqlType): KeyWriter {
     case 'STRUCT':
       return listWriter(type.fields.map((field) => keyWriter(field.type)));
     default:
-      return (out, value) => writeExact(out, value as Exact);
+      return (out, value) => writeIntegerKey(out, value as Exact);
   }
 }
 
@@ -132,8 +136,26 @@ export function keyWriter(type: SqlType, { descending, nullsFirst } = ASCENDING)
 
 const scratch = new ByteWriter();
 
-function takeScratch(): Key {
-  return latin1Text(scratch.bytes, 0, scratch.length);
+/** Gives a writer for the rest of a key. No other key may be made until `finishKey`. */
+export function startKey(prefix: Key = ''): ByteWriter {
+  scratch.reset().latin1(prefix);
+  return scratch;
+}
+
+export function finishKey({ bytes: b, length }: ByteWriter): Key {
+  // Most whole numbers make keys this short, and these calls cost a quarter of one into native code.
+  switch (length) {
+    case 2:
+      return String.fromCharCode(b[0], b[1]);
+    case 3:
+      return String.fromCharCode(b[0], b[1], b[2]);
+    case 4:
+      return String.fromCharCode(b[0], b[1], b[2], b[3]);
+    case 5:
+      return String.fromCharCode(b[0], b[1], b[2], b[3], b[4]);
+    default:
+      return latin1Text(b, 0, length);
+  }
 }
 
 /** Makes the key of one value. */
@@ -141,19 +163,13 @@ export function valueKey(type: SqlType, order?: KeyOrder): (value: Value) => Key
   const write = keyWriter(type, order);
   return (value) => {
     write(scratch.reset(), value);
-    return takeScratch();
+    return finishKey(scratch);
   };
 }
 
 export function integerKey(value: number): Key {
-  writeExact(scratch.reset(), value);
-  return takeScratch();
-}
-
-export function integersKey(...values: number[]): Key {
-  scratch.reset();
-  for (const value of values) writeExact(scratch, value);
-  return takeScratch();
+  writeIntegerKey(scratch.reset(), value);
+  return finishKey(scratch);
 }
 
 /** For an event time or a watermark, which may be infinite. */
@@ -193,8 +209,7 @@ export class RowKey {
   }
 
   of(row: readonly Value[], prefix: Key = ''): Key {
-    scratch.reset().latin1(prefix);
-    this.write(scratch, row);
-    return takeScratch();
+    this.write(startKey(prefix), row);
+    return finishKey(scratch);
   }
 }

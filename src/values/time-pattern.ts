@@ -1,6 +1,7 @@
 /** Patterns such as `dd.MM.yyyy HH:mm`, with the letters that Java's DateTimeFormatter uses. */
 import { quote, ValueError } from '../errors.js';
 import { civilFromDays, isoWeekday } from './calendar.js';
+import { powerOfTen } from './exact.js';
 import {
   OFFSET_SOURCE,
   pad,
@@ -99,6 +100,9 @@ export class TimePattern {
   private readonly pieces: Piece[] = [];
   private readonly letters = new Set<string>();
   private readonly expression: RegExp;
+  /** Times in a stream lie close together, and its text changes at most this often. */
+  private readonly spanSeconds: number;
+  private last = { span: NaN, text: '' };
 
   constructor(private readonly pattern: string) {
     if (pattern.length > PATTERN_LENGTH_MAX)
@@ -107,6 +111,7 @@ export class TimePattern {
       this.pieces.push(this.pieceFor(text));
       if (this.pieces.length > PIECES_MAX) throw this.fault(`has more than ${PIECES_MAX} parts`);
     }
+    this.spanSeconds = this.letters.has('s') ? 1 : 60;
     this.expression = new RegExp(
       `^${this.pieces.map(({ source }) => `(${source})`).join('')}$`,
       'i',
@@ -156,8 +161,18 @@ export class TimePattern {
   }
 
   format(value: Exact, precision: number): string {
-    const fields = fieldsOf(value, precision);
-    return this.pieces.map((piece) => piece.write(fields)).join('');
+    const span = this.spanOf(value, precision);
+    if (span !== this.last.span) {
+      const fields = fieldsOf(value, precision);
+      this.last = { span, text: this.pieces.map((piece) => piece.write(fields)).join('') };
+    }
+    return this.last.text;
+  }
+
+  /** Equal for times that are sure to have one text. NaN if this is not known. */
+  private spanOf(value: Exact, precision: number): number {
+    if (typeof value !== 'number' || this.letters.has('S')) return NaN;
+    return Math.floor(value / (this.spanSeconds * (powerOfTen(precision) as number)));
   }
 }
 
@@ -172,8 +187,11 @@ export function patternOf({ timestamps }: TimeStyle): TimePattern | undefined {
 
 function fieldsOf(value: Exact, precision: number): Fields {
   const { days, secondOfDay, fraction } = splitTimestamp(value, precision);
+  const { year, month, day } = civilFromDays(days);
   return {
-    ...civilFromDays(days),
+    year,
+    month,
+    day,
     weekday: isoWeekday(days),
     hour: Math.floor(secondOfDay / 3600),
     minute: Math.floor(secondOfDay / 60) % 60,

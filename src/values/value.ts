@@ -17,6 +17,18 @@ export type Value = null | boolean | number | bigint | string | Uint8Array | rea
 
 export type Row = Value[];
 
+/** Several times faster than `concat`. It takes only the first `count` values of `left`. */
+export function concatRows(
+  left: readonly Value[],
+  right: readonly Value[],
+  count = left.length,
+): Row {
+  const row = new Array<Value>(count + right.length);
+  for (let i = 0; i < count; i++) row[i] = left[i];
+  for (let i = 0; i < right.length; i++) row[count + i] = right[i];
+  return row;
+}
+
 export type MapEntry = readonly [key: Value, value: Value];
 
 /** Orders values of one type, as their encoded keys are ordered: NULL first and NaN last. */

@@ -23,7 +23,7 @@ function storedBytes({ folder }: Simulation) {
   return files.reduce((sum, name) => {
     const db = new Database(path.join(folder.state, name));
     const bytes = db
-      .prepare('SELECT total(length(key) + length(value)) FROM entries')
+      .prepare('SELECT total(length(entries)) FROM blocks')
       .pluck()
       .get();
     db.close();

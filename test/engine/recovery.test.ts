@@ -83,7 +83,7 @@ describe('a state file', () => {
       (file: string) =>
         edit(
           file,
-          "UPDATE entries SET value = CAST(replace(value, x'11', x'12') AS BLOB) WHERE length(key) > 5",
+          "UPDATE blocks SET entries = CAST(replace(entries, x'11', x'12') AS BLOB) WHERE length(entries) > 1000",
         ),
     ],
     [

@@ -136,7 +136,7 @@ test('usual records stay on the fast path', () => {
   const json = Buffer.from(
     ' { "other": {"a": [1, "\\n", null]}, "USERID" : -7, "at": "1970-01-01T00:00:01.5Z", "tags": ["é", null] }\r\n',
   );
-  expect(generateReader(columns, format)(json, 0, json.length)).toEqual([-7, 1500, ['é', null]]);
+  expect(generateReader({ columns, format })(json, 0, json.length)).toEqual([-7, 1500, ['é', null]]);
 });
 
 const DECIMAL = { kind: 'DECIMAL', precision: 4, scale: 2 };

@@ -34,7 +34,7 @@ test('kafkajs still has the internals that Weir uses', () => {
     'setVersions',
     'setSupportAuthenticationProtocol',
     'authenticate',
-    'send',
+    'nextCorrelationId',
   ]) {
     expect(connection[method], method).toBeTypeOf('function');
   }

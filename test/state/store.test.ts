@@ -14,7 +14,7 @@ function open(file = '', cacheBytes = 1e6) {
   onTestFinished(() => store.close());
   const commit = () => {
     const logged: [string, unknown][] = [];
-    store.logChanges((key, value) => logged.push([key.slice(4), value && decodeRow(value.copy())]));
+    store.logChanges((_, key, value) => logged.push([key, value && decodeRow(value.copy())]));
     return logged;
   };
   return { store, table: store.table('t', ROW_CODEC), commit };

@@ -3,7 +3,7 @@
  * On anything unusual, such as a repeated field, it gives up and the plain path decides.
  */
 import { Program } from '../../generate.js';
-import type { Format } from '../../plan/relation.js';
+import type { RecordSchema } from '../../plan/relation.js';
 import { viewOf } from '../../values/bytes.js';
 import { rangeOf } from '../../values/exact.js';
 import { foldName } from '../../values/names.js';
@@ -11,6 +11,7 @@ import { asDecimal, type Field, isInteger, isTimestamp, type SqlType } from '../
 import type { Row } from '../../values/value.js';
 import { patternOf } from '../../values/time-pattern.js';
 import { converter } from './convert.js';
+import type { Layout } from './layout.js';
 import { Scanner } from './scanner.js';
 import * as skip from '../../values/json/skip.js';
 
@@ -21,9 +22,17 @@ export function hasNamesakes(names: readonly string[]): boolean {
   return new Set(names.map(foldName)).size < names.length;
 }
 
-/** No two of the fields may differ only in letter case. */
-export function generateReader(fields: readonly Field[], format: Format): FastReader {
-  return new ReaderGenerator(format).generate(fields);
+/** No two of the columns may differ only in letter case. */
+export function generateReader(schema: RecordSchema): FastReader {
+  return new ReaderGenerator(schema).forAnyLayout();
+}
+
+/**
+ * Straight-line code, which gives up on a record with another layout. The layout must be that of a record
+ * which the reader from `generateReader` has taken.
+ */
+export function generateLayoutReader(schema: RecordSchema, layout: Layout): FastReader {
+  return new ReaderGenerator(schema).forLayout(layout);
 }
 
 class ReaderGenerator {
@@ -31,11 +40,32 @@ class ReaderGenerator {
   private readonly functions: string[] = [];
   private readonly scanner = this.program.constant(new Scanner());
   private readonly skipSpace = this.program.constant(skip.skipSpace);
+  private readonly words = `const words = ${this.program.constant(viewOf)}(bytes);`;
 
-  constructor(private readonly format: Format) {}
+  constructor(private readonly schema: RecordSchema) {}
 
-  generate(fields: readonly Field[]): FastReader {
-    const read = this.objectReader(fields, 1);
+  forLayout({ members, tail }: Layout): FastReader {
+    const { columns } = this.schema;
+    const values = columns.map(() => 'null');
+    const steps = members.map(({ lead, name, isText }) => {
+      const index = columns.findIndex((column) => foldName(column.name) === foldName(name));
+      if (index < 0) return expectBytes(lead) + (isText ? this.skipText() : this.skipValue(1));
+      values[index] = `value${index}`;
+      return `${expectBytes(lead)} let ${values[index]}; ${this.readField(columns, index, 1)}`;
+    });
+    return this.program.compile<FastReader>(`(() => {
+      ${this.functions.join('\n')}
+      return (bytes, at, end) => {
+        ${this.words}
+        ${steps.join('\n')}
+        ${expectBytes(tail)}
+        return at === end ? [${values.join(', ')}] : undefined;
+      };
+    })()`);
+  }
+
+  forAnyLayout(): FastReader {
+    const read = this.objectReader(this.schema.columns, 1);
     return this.program.compile<FastReader>(`(() => {
       ${this.functions.join('\n')}
       return (bytes, start, end) => {
@@ -50,7 +80,7 @@ class ReaderGenerator {
   /** Adds a function of (bytes, at) that behaves as a Scanner's reader does, and gives its name. */
   private define(body: string): string {
     const name = `read${this.functions.length}`;
-    this.functions.push(`function ${name}(bytes, at) {${body}\n}`);
+    this.functions.push(`function ${name}(bytes, at) { ${this.words} ${body}\n}`);
     return name;
   }
 
@@ -78,10 +108,10 @@ class ReaderGenerator {
     const { program } = this;
     const variables = fields.map((_, index) => `value${index}`);
     const cases = fields.map(
-      ({ type }, index) => `
+      (_, index) => `
           case ${index}:
             if (${variables[index]} !== undefined) return undefined;
-            ${this.readInto(variables[index], type, depth)}
+            ${this.readField(fields, index, depth)}
             break;`,
     );
     const item = `
@@ -94,17 +124,28 @@ class ReaderGenerator {
         if (bytes[at++] !== ${skip.COLON}) return undefined;
         ${this.space}
         switch (field) {${cases.join('')}
-          default:
-            at = bytes[at] === ${skip.QUOTE}
-              ? ${program.constant(skip.skipString)}(bytes, at + 1)
-              : ${program.constant(skip.skipValue)}(bytes, at, ${depth});
-            if (at === ${skip.FAILED}) return undefined;
+          default: ${this.skipValue(depth)}
         }`;
     return this.define(`
-      const words = ${program.constant(viewOf)}(bytes);
       ${variables.map((variable) => `let ${variable};`).join(' ')}
       ${this.items(skip.OPEN_BRACE, skip.CLOSE_BRACE, item)}
       return [${variables.map((variable) => `${variable} ?? null`).join(', ')}];`);
+  }
+
+  private skipValue(depth: number): string {
+    return `
+            at = ${this.program.constant(skip.skipValue)}(bytes, at, ${depth});
+            if (at === ${skip.FAILED}) return undefined;`;
+  }
+
+  /** As `skipValue`, for what is likely to be plain text. */
+  private skipText(): string {
+    const stop = `${this.program.constant(skip.skipPlainText)}(bytes, at + 1, words)`;
+    return `{
+            const stop = bytes[at] === ${skip.QUOTE} ? ${stop} : at;
+            if (bytes[stop] === ${skip.QUOTE}) at = stop + 1;
+            else { ${this.skipValue(1)} }
+          }`;
   }
 
   private arrayReader(element: SqlType, depth: number): string {
@@ -115,12 +156,20 @@ class ReaderGenerator {
       return elements;`);
   }
 
-  private readInto(variable: string, type: SqlType, depth: number): string {
-    const convert = this.program.constant(converter(type, this.format));
+  private readField(fields: readonly Field[], index: number, depth: number): string {
+    const { type } = fields[index];
+    const isSpan = depth === 1 && isFreeText(type) && this.schema.spans?.includes(index);
+    const span = isSpan ? `${this.scanner}.span(bytes, words, at)` : undefined;
+    return this.readInto(`value${index}`, type, depth, span);
+  }
+
+  /** Tries the spellings from the quickest to read. */
+  private readInto(variable: string, type: SqlType, depth: number, first?: string): string {
+    const convert = this.program.constant(converter(type, this.schema.format));
     const any = `${this.scanner}.anyValue(bytes, at, ${depth}, ${convert})`;
-    const usual = this.usualSpelling(type, depth);
+    const tries = [first, this.usualSpelling(type, depth), any].filter(Boolean);
     return `
-            ${variable} = ${usual ? `${usual} ?? ${any}` : any};
+            ${variable} = ${tries.join(' ?? ')};
             if (${variable} === undefined) return undefined;
             at = ${this.scanner}.end;`;
   }
@@ -130,12 +179,15 @@ class ReaderGenerator {
     if (isInteger(type) || type.kind === 'DECIMAL') {
       const safe = Number.MAX_SAFE_INTEGER;
       const range = rangeOf(type).map((bound) => Math.max(-safe, Math.min(Number(bound), safe)));
-      return `${scanner}.exact(bytes, at, ${asDecimal(type).scale}, ${range.join(', ')})`;
+      const exact = `${scanner}.exact(bytes, at, ${asDecimal(type).scale}, ${range.join(', ')})`;
+      return isInteger(type)
+        ? `${scanner}.natural(bytes, words, at, ${range[1]}) ?? ${exact}`
+        : exact;
     }
     if (type.kind === 'DOUBLE') return `${scanner}.double(bytes, at)`;
     if (type.kind === 'BOOLEAN') return `${scanner}.boolean(bytes, at)`;
-    if (type.kind === 'VARCHAR' && type.length === undefined) return `${scanner}.text(bytes, at)`;
-    if (isTimestamp(type) && !patternOf(this.format)) {
+    if (isFreeText(type)) return `${scanner}.text(bytes, at)`;
+    if (isTimestamp(type) && !patternOf(this.schema.format)) {
       return `${scanner}.timestamp(bytes, at, ${type.precision})`;
     }
     if (depth >= skip.DEPTH_MAX) return undefined;
@@ -145,6 +197,16 @@ class ReaderGenerator {
     }
     return undefined;
   }
+}
+
+function isFreeText(type: SqlType): boolean {
+  return type.kind === 'VARCHAR' && type.length === undefined;
+}
+
+function expectBytes(expected: Buffer): string {
+  return `
+        if (!(${bytesTest(expected)})) return undefined;
+        at += ${expected.length};`;
 }
 
 /** Sets `field` and moves `at` to the closing quote if the name is known. Names appear only as bytes. */
@@ -164,21 +226,24 @@ function matchNames(names: readonly string[]): string {
   return `switch (bytes[at] | ${skip.LOWER_CASE}) { ${cases.join('\n')} }`;
 }
 
-/** Compares in any letter case, four bytes at a time where there are that many. */
 function spellingTest(spelled: Buffer): string {
-  const caseBits = Buffer.from(
-    spelled.map((byte) => (/[a-z]/.test(String.fromCharCode(byte)) ? skip.LOWER_CASE : 0)),
+  const caseBits = spelled.map((byte) =>
+    /[a-z]/.test(String.fromCharCode(byte)) ? skip.LOWER_CASE : 0,
   );
-  if (spelled.length < 4) {
-    return [...spelled]
-      .map((byte, i) => `(bytes[at + ${i}] | ${caseBits[i]}) === ${byte}`)
-      .join(' && ');
-  }
-  const tests = [`at + ${spelled.length} <= bytes.length`];
-  for (let next = 0; next < spelled.length; next += 4) {
-    const i = Math.min(next, spelled.length - 4);
+  return bytesTest(spelled, Buffer.from(caseBits));
+}
+
+/** Compares four bytes at a time where there are that many. The bits of `ignored` may differ. */
+function bytesTest(expected: Buffer, ignored = Buffer.alloc(expected.length)): string {
+  const test = (read: string, mask: number, value: number): string =>
+    `${mask === 0 ? read : `(${read} | ${mask})`} === ${value}`;
+  if (expected.length < 4)
+    return [...expected].map((byte, i) => test(`bytes[at + ${i}]`, ignored[i], byte)).join(' && ');
+  const tests = [`at + ${expected.length} <= bytes.length`];
+  for (let next = 0; next < expected.length; next += 4) {
+    const i = Math.min(next, expected.length - 4);
     tests.push(
-      `(words.getInt32(at + ${i}, true) | ${caseBits.readInt32LE(i)}) === ${spelled.readInt32LE(i)}`,
+      test(`words.getInt32(at + ${i}, true)`, ignored.readInt32LE(i), expected.readInt32LE(i)),
     );
   }
   return tests.join(' && ');

@@ -4,7 +4,8 @@ import type { Column, Format, RecordSchema } from '../../plan/relation.js';
 import type { SqlType } from '../../values/types.js';
 import type { Row } from '../../values/value.js';
 import { converter, objectConverter } from './convert.js';
-import { generateReader, hasNamesakes } from './fast-reader.js';
+import { hasNamesakes } from './fast-reader.js';
+import { LearningReader } from './learning-reader.js';
 import { type Json, JsonObject, parseJsonBytes } from '../../values/json/tree.js';
 
 /** Throws ValueError. */
@@ -16,13 +17,13 @@ export function plainValueReader({ columns, format, namesakes }: RecordSchema): 
 }
 
 export function jsonValueReader(schema: RecordSchema): RowReader {
-  const { columns, format, namesakes = [] } = schema;
+  const { columns, namesakes = [] } = schema;
   const plain = plainValueReader(schema);
   if (hasNamesakes([...columns.map(({ name }) => name), ...namesakes])) return plain;
-  const fast = generateReader(columns, format);
+  const fast = new LearningReader(schema);
   return (bytes, start, end) => {
     try {
-      const row = fast(bytes, start, end);
+      const row = fast.read(bytes, start, end);
       if (row !== undefined) return row;
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;

@@ -1,6 +1,7 @@
 import { latin1Text } from '../../values/bytes.js';
 import { daysFromCivil, isValidDate, SECONDS_PER_DAY } from '../../values/calendar.js';
 import { add, multiply } from '../../values/exact.js';
+import { TextSpan } from '../../values/text-span.js';
 import type { Exact, Value } from '../../values/value.js';
 import type { Converter } from './convert.js';
 import {
@@ -36,12 +37,7 @@ export class Scanner {
     const negative = bytes[at] === MINUS;
     const start = negative ? ++at : at;
     let byte = bytes[at];
-    // Nine digits fit 32 bits, where arithmetic is quickest.
-    let head = 0;
-    for (const limit = at + 9; isDigit(byte) && at < limit; byte = bytes[++at]) {
-      head = (Math.imul(head, 10) + byte - ZERO) | 0;
-    }
-    let value = head;
+    let value = 0;
     for (; isDigit(byte); byte = bytes[++at]) value = value * 10 + (byte - ZERO);
     const whole = at - start;
     if (whole === 0 || (whole > 1 && bytes[start] === ZERO)) return undefined;
@@ -55,6 +51,28 @@ export class Scanner {
     this.places = places;
     this.end = at;
     return negative ? 0 - value : value;
+  }
+
+  /** Up to fifteen digits with no sign, point or exponent, of which it takes four at a time. */
+  natural(bytes: Buffer, words: DataView, start: number, highest: number): number | undefined {
+    let at = start;
+    let value = 0;
+    for (const last = bytes.length - 4; at <= last; at += 4) {
+      const digits = words.getInt32(at, true) ^ 0x30303030;
+      // A byte above nine has a high bit set, or gets one by adding six.
+      if (((digits | ((digits + 0x06060606) | 0)) & 0xf0f0f0f0) !== 0) break;
+      const pairs = (Math.imul(digits, 10) + (digits >> 8)) & 0x00ff00ff;
+      value = value * 10_000 + (Math.imul(pairs & 0xff, 100) + (pairs >> 16));
+    }
+    let byte = bytes[at];
+    for (; isDigit(byte); byte = bytes[++at]) value = value * 10 + (byte - ZERO);
+    const count = at - start;
+    if (count === 0 || count > SAFE_DIGITS || (count > 1 && bytes[start] === ZERO))
+      return undefined;
+    if (byte === POINT || startsExponent(byte) || value > highest) return undefined;
+    this.end = at;
+    // V8 keeps a number that it knows to be small out of the heap.
+    return count <= 9 ? value | 0 : value;
   }
 
   /** An integer or a DECIMAL. */
@@ -81,6 +99,14 @@ export class Scanner {
     this.end = skipValue(bytes, at, 0);
     const parsed = this.end === FAILED ? NaN : Number(bytes.toString('latin1', at, this.end));
     return Number.isFinite(parsed) ? parsed : undefined;
+  }
+
+  span(bytes: Buffer, words: DataView, at: number): TextSpan | undefined {
+    if (bytes[at] !== QUOTE) return undefined;
+    const stop = skipPlainText(bytes, at + 1, words);
+    if (bytes[stop] !== QUOTE) return undefined;
+    this.end = stop + 1;
+    return new TextSpan(bytes, words, at + 1, stop);
   }
 
   text(bytes: Buffer, at: number): string | undefined {

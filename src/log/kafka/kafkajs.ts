@@ -8,17 +8,20 @@ import type { KafkaSettings } from './settings.js';
 
 const require = createRequire(import.meta.url);
 
+interface RequestHead {
+  readonly apiKey: number;
+  readonly apiVersion: number;
+  readonly apiName: string;
+}
+
+/** A request's body, in parts that go to the socket without being joined. */
+type Pieces = readonly Buffer[];
+
 export interface Exchange<Response> {
-  readonly request: {
-    readonly apiKey: number;
-    readonly apiVersion: number;
-    readonly apiName: string;
-    encode(): Promise<{ readonly buf: Buffer; readonly buffer: Buffer }>;
-  };
+  readonly request: RequestHead & { encode(): Promise<{ readonly buffer: Buffer } | Pieces> };
   readonly response: {
-    /** kafkajs holds back later requests for `clientSideThrottleTime`, if the result has it. */
+    /** Later requests are held back for `clientSideThrottleTime`, if the result has it. */
     decode(body: Buffer): Promise<Response>;
-    parse(decoded: Response): Promise<Response>;
   };
 }
 
@@ -26,17 +29,32 @@ export type ApiRanges = Partial<
   Record<number, { readonly minVersion: number; readonly maxVersion: number }>
 >;
 
+interface QueuedRequest {
+  readonly entry: RequestHead & {
+    readonly correlationId: number;
+    resolve(answer: { payload: Buffer }): void;
+    reject(error: unknown): void;
+  };
+  readonly expectResponse: true;
+  sendRequest(): void;
+}
+
 export interface Connection {
   readonly requestQueue: {
     readonly pending: readonly unknown[];
     scheduleCheckPendingRequests(): void;
+    push(request: QueuedRequest): void;
+    fulfillRequest(answer: { size: number; correlationId: number; payload: Buffer }): void;
+    maybeThrottle(millis: number): void;
     destroy(): void;
   };
+  readonly clientId: string;
+  nextCorrelationId(): number;
   connect(): Promise<unknown>;
   setVersions(versions: ApiRanges): void;
   setSupportAuthenticationProtocol(isSupported: boolean): void;
+  /** Does nothing unless there is SASL, and no session or one that is about to end. */
   authenticate(): Promise<void>;
-  send<Response>(exchange: Exchange<Response>): Promise<Response>;
 }
 
 interface ConnectionOptions {
@@ -70,6 +88,49 @@ export function newConnection(options: ConnectionOptions): Connection {
     if (queue.pending.length > 0) schedule();
   };
   return connection;
+}
+
+const SIZE_BYTES = 4;
+
+/** As kafkajs's own `send`, which copies a request's body twice. */
+export async function sendOn<Response>(
+  connection: Connection,
+  socket: Socket,
+  { request, response }: Exchange<Response>,
+): Promise<Response> {
+  const encoded = await request.encode();
+  const body = 'buffer' in encoded ? [encoded.buffer] : encoded;
+  const correlationId = connection.nextCorrelationId();
+  const clientId = Buffer.from(connection.clientId);
+  const head = Buffer.allocUnsafe(SIZE_BYTES + 10);
+  head.writeInt32BE(
+    [head, clientId, ...body].reduce((size, { length }) => size + length, -SIZE_BYTES),
+  );
+  head.writeInt16BE(request.apiKey, 4);
+  head.writeInt16BE(request.apiVersion, 6);
+  head.writeInt32BE(correlationId, 8);
+  head.writeInt16BE(clientId.length, 12);
+  const { payload } = await new Promise<{ payload: Buffer }>((resolve, reject) =>
+    connection.requestQueue.push({
+      entry: { ...request, correlationId, resolve, reject },
+      expectResponse: true,
+      sendRequest() {
+        socket.cork();
+        for (const piece of [head, clientId, ...body]) socket.write(piece);
+        socket.uncork();
+      },
+    }),
+  );
+  return response.decode(payload);
+}
+
+/** Hands an answer to whoever waits for it, which may be kafkajs's own SASL exchange. */
+export function receiveOn(connection: Connection, frame: Buffer): void {
+  connection.requestQueue.fulfillRequest({
+    size: frame.length - SIZE_BYTES,
+    correlationId: frame.readInt32BE(SIZE_BYTES),
+    payload: frame.subarray(SIZE_BYTES + 4),
+  });
 }
 
 interface Coded {
@@ -191,16 +252,9 @@ export function exchangeFor<K extends keyof Requests>(
   name: K,
   args: Requests[K][0],
 ): Exchange<Requests[K][1]> {
-  const { request, response } = requests[name].protocol({ version: REQUEST_VERSIONS[name] })(
-    args,
-  ) as Exchange<Requests[K][1]>;
-  return {
-    request,
-    response: {
-      decode: (body) => response.decode(body),
-      parse: (decoded) => Promise.resolve(decoded),
-    },
-  };
+  return requests[name].protocol({ version: REQUEST_VERSIONS[name] })(args) as Exchange<
+    Requests[K][1]
+  >;
 }
 
 const { errorCodes } = require('kafkajs/src/protocol/error') as {

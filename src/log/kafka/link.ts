@@ -3,6 +3,7 @@ import tls from 'node:tls';
 import { messageOf } from '../../errors.js';
 import { KAFKA_CONNECT_TIMEOUT_MS, KAFKA_SILENCE_MAX_MS } from '../../limits.js';
 import { LinkError } from './errors.js';
+import { FrameReader } from './frames.js';
 import {
   API_KEYS,
   type ApiRanges,
@@ -10,7 +11,9 @@ import {
   type Exchange,
   exchangeFor,
   newConnection,
+  receiveOn,
   REQUEST_VERSIONS,
+  sendOn,
 } from './kafkajs.js';
 import { type Address, formatAddress, type KafkaSettings } from './settings.js';
 import { OWN_VERSIONS } from './wire.js';
@@ -53,10 +56,12 @@ export class Link {
       this.waiting.add(reject);
       if (this.waiting.size === 1) this.watchSilence();
       this.ready
-        .then(() => this.connection.send(exchange))
+        .then(() => this.connection.authenticate())
+        .then(() => sendOn(this.connection, this.socket as net.Socket, exchange))
         .then((response) => {
           this.throttleMs =
             (response as { clientSideThrottleTime?: number }).clientSideThrottleTime ?? 0;
+          this.connection.requestQueue.maybeThrottle(this.throttleMs);
           this.waiting.delete(reject);
           this.watchSilence();
           resolve(response);
@@ -81,9 +86,14 @@ export class Link {
     const { host, port } = this.address;
     const servername = net.isIP(host) ? undefined : host;
     const secure = this.settings.tls;
+    const { onread } = new FrameReader(
+      (frame) => receiveOn(this.connection, frame),
+      (fault) => this.fail(fault),
+    );
+    const place = { host, port, onread };
     const socket = secure
-      ? tls.connect({ servername, ...secure, host, port }, onConnect)
-      : net.connect({ host, port }, onConnect);
+      ? tls.connect({ servername, ...secure, ...place }, onConnect)
+      : net.connect(place, onConnect);
     socket.setNoDelay(true).setKeepAlive(true, KEEP_ALIVE_DELAY_MS);
     socket.on('error', (error) => this.fail(error));
     for (const event of ['end', 'close'])
@@ -95,7 +105,11 @@ export class Link {
     const { connection } = this;
     await connection.connect();
     this.phase = 'greeting';
-    const { apiVersions } = await connection.send(exchangeFor('ApiVersions', {}));
+    const { apiVersions } = await sendOn(
+      connection,
+      this.socket as net.Socket,
+      exchangeFor('ApiVersions', {}),
+    );
     const ranges: ApiRanges = Object.fromEntries(apiVersions.map((range) => [range.apiKey, range]));
     for (const [name, version] of Object.entries({ ...REQUEST_VERSIONS, ...OWN_VERSIONS })) {
       const range = ranges[API_KEYS[name]];

@@ -8,6 +8,18 @@ import type { Address } from './settings.js';
 export const OWN_VERSIONS = { Produce: 7, Fetch: 11, Metadata: 10 } as const;
 
 class Request extends ByteWriter {
+  private readonly done: Buffer[] = [];
+
+  /** Adds bytes without copying them. */
+  attach(bytes: Buffer): void {
+    this.done.push(this.copy(), bytes);
+    this.reset();
+  }
+
+  pieces(): Buffer[] {
+    return [...this.done, this.view()];
+  }
+
   int16(value: number): this {
     this.reserve(2);
     this.length = this.bytes.writeInt16BE(value, this.length);
@@ -116,17 +128,15 @@ function exchange<T extends Throttled>(
   body: Request,
   read: (input: Response) => T,
 ): Exchange<T> {
-  const buffer = body.view();
   return {
     request: {
       apiKey: API_KEYS[name],
       apiVersion: OWN_VERSIONS[name],
       apiName: name,
-      encode: () => Promise.resolve({ buf: buffer, buffer }),
+      encode: () => Promise.resolve(body.pieces()),
     },
     response: {
       decode: (bytes) => Promise.resolve(read(new Response(bytes))),
-      parse: (decoded) => Promise.resolve(decoded),
     },
   };
 }
@@ -268,9 +278,9 @@ export function produceExchange(
   batches: readonly (Partition & { readonly bytes: Buffer })[],
   timeoutMs: number,
 ): Exchange<Throttled & { partitions: Produced[] }> {
-  const body = new Request(batches.reduce((size, { bytes }) => size + bytes.length + 300, 300));
+  const body = new Request();
   body.string(transactionalId).int16(ALL_REPLICAS).int32(timeoutMs);
-  body.topics(batches, ({ bytes }) => body.int32(bytes.length).append(bytes));
+  body.topics(batches, ({ bytes }) => body.int32(bytes.length).attach(bytes));
 
   return exchange('Produce', body, (input) => ({
     partitions: input.topics(() => ({

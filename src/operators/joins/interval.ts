@@ -4,8 +4,9 @@ import { integerKey, readIntegerKey, timeKey } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import { Budget, type Change, type Emit, type OperatorContext, type Test } from '../operator.js';
 import { Agenda } from '../parts/agenda.js';
-import { arrivalKey, type Held } from '../parts/held.js';
+import { writeArrival, type Held } from '../parts/held.js';
 import { RowSet } from '../parts/row-set.js';
+import { Sequence } from '../parts/sequence.js';
 import { type Cursor, JoinOperator } from './join-operator.js';
 
 /**
@@ -13,6 +14,7 @@ import { type Cursor, JoinOperator } from './join-operator.js';
  * until the watermark has passed its interval, and only then is it known to have no match.
  */
 export class IntervalJoin extends JoinOperator {
+  private readonly sequence: Sequence;
   private readonly rows: readonly RowSet[];
   /** Per side, its rows by the last time that a match can have. */
   private readonly expiries: readonly Agenda<true>[];
@@ -27,8 +29,9 @@ export class IntervalJoin extends JoinOperator {
   ) {
     super(step, test, context, emit);
     const { table, sides, lowerMs, upperMs } = step;
+    this.sequence = new Sequence(context.tables, `${table}.appended`);
     this.rows = sides.map(
-      ({ ties }, side) => new RowSet({ table: `${table}.${side}` }, ties, arrivalKey, context),
+      ({ ties }, side) => new RowSet({ table: `${table}.${side}` }, ties, writeArrival, context),
     );
     this.expiries = sides.map(
       (_, side) => new Agenda(context.tables, `${table}.${side}.expiries`, NO_VALUE_CODEC),
@@ -48,7 +51,8 @@ export class IntervalJoin extends JoinOperator {
     const key = this.keyOf(change, side);
     if (key === undefined) return void this.pad(change, side, 1);
     const [own, others] = [this.rows[side], this.rows[1 - side]];
-    const [earliest, latest] = this.reaches[side].map((reach) => change.time + reach);
+    const earliest = change.time + this.reaches[side][0];
+    const latest = change.time + this.reaches[side][1];
     const [from, found] = (cursor ?? [key + integerKey(earliest), 0]) as Cursor;
     let matches = found;
     for (const [otherKey, held] of others.entries(from, key + integerKey(latest + 1))) {
@@ -61,9 +65,8 @@ export class IntervalJoin extends JoinOperator {
       held.tally = 1;
       others.table.put(otherKey, held);
     }
-    const ownKey = own.keyOf(key, change);
-    own.add(ownKey, change, matches);
-    this.expiries[side].add(integerKey(latest) + ownKey, true);
+    const ownKey = own.append(key + integerKey(change.time), this.sequence.next(), change, matches);
+    this.expiries[side].insert(integerKey(latest) + ownKey, true);
     return undefined;
   }
 

@@ -1,7 +1,7 @@
 import { keepsUnmatched } from '../../plan/logical.js';
 import type { Joining } from '../../plan/stages.js';
 import { type Key, RowKey } from '../../values/key.js';
-import type { Row } from '../../values/value.js';
+import { concatRows, type Row } from '../../values/value.js';
 import { Change, type Emit, type OperatorContext, rejectFailed, type Test } from '../operator.js';
 import { FanOut } from '../parts/fan-out.js';
 
@@ -44,10 +44,11 @@ export abstract class JoinOperator extends FanOut {
    * and the later of the two times.
    */
   protected pair(change: Change, side: number, other: Change): Change | undefined {
-    const [left, right] = side === 0 ? [change, other] : [other, change];
+    const left = side === 0 ? change : other;
+    const right = side === 0 ? other : change;
     const time = Math.max(left.time, right.time);
     const joined = new Change(
-      left.row.concat(right.row),
+      concatRows(left.row, right.row),
       change.weight,
       time,
       left.source,
@@ -70,7 +71,8 @@ export abstract class JoinOperator extends FanOut {
   /** Gives a row with NULLs for the other side, if its side is outer. */
   protected pad(change: Change, side: number, weight: number, copies = 1): void {
     if (!this.isOuter[side]) return;
-    const row = side === 0 ? change.row.concat(this.nulls[1]) : this.nulls[0].concat(change.row);
+    const row =
+      side === 0 ? concatRows(change.row, this.nulls[1]) : concatRows(this.nulls[0], change.row);
     this.give(change.with(row, weight), copies);
   }
 }

@@ -10,7 +10,7 @@ import {
   type OperatorContext,
   type Test,
 } from '../operator.js';
-import { originKey } from '../parts/held.js';
+import { writeOrigin } from '../parts/held.js';
 import { RowSet } from '../parts/row-set.js';
 import { TimeQueue } from '../parts/time-queue.js';
 import { type Cursor, JoinOperator } from './join-operator.js';
@@ -35,7 +35,7 @@ export class LookupJoin extends JoinOperator {
     emit: Emit,
   ) {
     super(step, test, context, emit);
-    this.table = new RowSet(step, step.sides[TABLE].ties, originKey, context);
+    this.table = new RowSet(step, step.sides[TABLE].ties, writeOrigin, context);
     this.waiting = new TimeQueue(context, step.table, []);
     this.isVersioned = step.role === 'versions';
   }

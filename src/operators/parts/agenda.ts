@@ -6,7 +6,7 @@ const PAGE_ENTRIES = 256;
 
 /** A table that is worked off from its lowest key. Finding that nothing is due mostly costs no read. */
 export class Agenda<V> {
-  /** Read and change entries here, but add them with `add`. */
+  /** Read and change entries here, but add them with `add` or `insert`. */
   readonly table: StateTable<V>;
   /** There is no entry below it. Starting there also passes over those that were deleted. */
   private floor: Key = '';
@@ -17,6 +17,12 @@ export class Agenda<V> {
 
   add(key: Key, value: V): void {
     this.table.put(key, value);
+    if (key < this.floor) this.floor = key;
+  }
+
+  /** As `StateTable.insert`. */
+  insert(key: Key, value: V): void {
+    this.table.insert(key, value);
     if (key < this.floor) this.floor = key;
   }
 

@@ -1,7 +1,7 @@
 import { STEP_ENTRIES } from '../../limits.js';
 import type { Codec } from '../../state/table.js';
 import { readValue, writeValue } from '../../values/binary.js';
-import { KEY_END } from '../../values/key.js';
+import { integerKey, KEY_END } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import { Budget, type Change, type OperatorContext } from '../operator.js';
 import { Agenda } from './agenda.js';
@@ -52,7 +52,7 @@ export class Backlog {
   take(change: Change, port: number): void {
     const cursor = this.isBehind ? undefined : this.handle(change, port, this.budget);
     if (!this.isBehind && !cursor) return;
-    this.waiting.add(this.sequence.next(), { change, port, cursor });
+    this.waiting.insert(integerKey(this.sequence.next()), { change, port, cursor });
     this.isBehind = true;
   }
 

@@ -2,7 +2,7 @@
 import type { Codec } from '../../state/table.js';
 import { readRow, readValue, writeRow, writeValue } from '../../values/binary.js';
 import type { ByteReader, ByteWriter } from '../../values/bytes.js';
-import { integersKey, type Key } from '../../values/key.js';
+import { finishKey, type Key, startKey, writeIntegerKey } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import { Change, NO_TIME, type Origin } from '../operator.js';
 
@@ -63,20 +63,25 @@ export const HELD_CODEC: Codec<Held> = {
   read: (input) => ({ tally: input.zigzag(), change: CHANGE_CODEC.read(input) }),
 };
 
-export function originKey({ source, partition, offset }: Origin): Key {
-  return integersKey(source, partition, offset);
+/** Writes a key that sorts by source record, or with -1 the other way round. */
+export function writeOrigin(
+  out: ByteWriter,
+  { source, partition, offset }: Origin,
+  direction: 1 | -1 = 1,
+): void {
+  writeIntegerKey(out, direction * source);
+  writeIntegerKey(out, direction * partition);
+  writeIntegerKey(out, direction * offset);
 }
 
-/** Sorts by event time and then by source record, or with -1 the other way round. */
-export function arrivalKey(
-  { time, source, partition, offset }: Change,
-  direction: 1 | -1 = 1,
-): Key {
-  const finite = Math.max(time, Number.MIN_SAFE_INTEGER);
-  return integersKey(
-    direction * finite,
-    direction * source,
-    direction * partition,
-    direction * offset,
-  );
+/** As `writeOrigin`, but by event time first. */
+export function writeArrival(out: ByteWriter, change: Change, direction: 1 | -1 = 1): void {
+  writeIntegerKey(out, direction * Math.max(change.time, Number.MIN_SAFE_INTEGER));
+  writeOrigin(out, change, direction);
+}
+
+export function arrivalKey(change: Change): Key {
+  const out = startKey();
+  writeArrival(out, change);
+  return finishKey(out);
 }

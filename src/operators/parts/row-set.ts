@@ -1,6 +1,15 @@
 import type { Stateful } from '../../plan/stages.js';
 import { entriesOf, type StateEntry, type StateTable } from '../../state/table.js';
-import { type Key, KEY_END, type KeyColumn, RowKey } from '../../values/key.js';
+import type { ByteWriter } from '../../values/bytes.js';
+import {
+  finishKey,
+  type Key,
+  KEY_END,
+  type KeyColumn,
+  RowKey,
+  startKey,
+  writeIntegerKey,
+} from '../../values/key.js';
 import type { Change, OperatorContext } from '../operator.js';
 import { Expiry } from './deadlines.js';
 import { type Held, HELD_CODEC } from './held.js';
@@ -15,7 +24,7 @@ export class RowSet {
     state: Stateful,
     ties: readonly KeyColumn[],
     /** Orders a group's rows. With the ties it must tell them apart. */
-    private readonly placeOf: (change: Change) => Key,
+    private readonly writePlace: (out: ByteWriter, change: Change) => void,
     context: OperatorContext,
   ) {
     this.table = context.tables.table(state.table, HELD_CODEC);
@@ -24,7 +33,23 @@ export class RowSet {
   }
 
   keyOf(group: Key, change: Change): Key {
-    return this.ties.of(change.row, group + this.placeOf(change));
+    const out = startKey(group);
+    this.writePlace(out, change);
+    this.ties.write(out, change.row);
+    return finishKey(out);
+  }
+
+  /**
+   * For rows that are never retracted, and so need never be found again: a number that no other row has
+   * had takes the place of origin and ties. It keeps the change itself, and gives its key.
+   */
+  append(group: Key, number: number, change: Change, tally: number): Key {
+    const out = startKey(group);
+    writeIntegerKey(out, number);
+    const key = finishKey(out);
+    this.table.insert(key, { change, tally });
+    this.expiry?.touch(key, change.time);
+    return key;
   }
 
   /** Gives the entry as it now is, or undefined for a retraction of a row that it does not have. */

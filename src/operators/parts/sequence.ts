@@ -1,8 +1,7 @@
 import { ROW_CODEC, type StateTable, type Tables } from '../../state/table.js';
-import { integerKey, type Key } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 
-/** Keys that rise, also across a restart. */
+/** Numbers that rise, also across a restart. */
 export class Sequence {
   private readonly table: StateTable<Row>;
   private readonly last: [number];
@@ -12,8 +11,8 @@ export class Sequence {
     this.last = (this.table.get('') ?? [0]) as [number];
   }
 
-  next(): Key {
+  next(): number {
     this.table.put('', this.last);
-    return integerKey(++this.last[0]);
+    return ++this.last[0];
   }
 }

@@ -1,8 +1,16 @@
 import type { StateTable } from '../../state/table.js';
-import { type Key, type KeyColumn, RowKey, timeKey } from '../../values/key.js';
+import {
+  finishKey,
+  type Key,
+  type KeyColumn,
+  RowKey,
+  startKey,
+  timeKey,
+  writeIntegerKey,
+} from '../../values/key.js';
 import { Budget, type Change, type OperatorContext } from '../operator.js';
 import { Agenda } from './agenda.js';
-import { CHANGE_CODEC, originKey } from './held.js';
+import { CHANGE_CODEC, writeOrigin } from './held.js';
 import { Sequence } from './sequence.js';
 
 /**
@@ -26,10 +34,11 @@ export class TimeQueue {
 
   /** `place` starts with the `timeKey` of when it is due. Its source record and ties come after that. */
   add(change: Change, place: Key = timeKey(change.time)): void {
-    this.agenda.add(
-      this.ties.of(change.row, place + originKey(change)) + this.sequence.next(),
-      change,
-    );
+    const out = startKey(place);
+    writeOrigin(out, change);
+    this.ties.write(out, change.row);
+    writeIntegerKey(out, this.sequence.next());
+    this.agenda.insert(finishKey(out), change);
   }
 
   /** As `Agenda.work`. A change that `take` is done with is its own. */

@@ -34,6 +34,7 @@ export function cutJoin(
       key,
       ties,
       width: row.length,
+      retracts: builder.context.retracts(join.inputs[index]),
     };
   });
   const flows = builder.snapshot ? sides.map(({ flow }) => flow) : together(sides, builder);
@@ -47,7 +48,12 @@ export function cutJoin(
   });
 
   const row = sides.flatMap((side) => side.row);
-  const [left, right] = sides.map(({ key, ties, width }) => ({ key, ties, width }));
+  const [left, right] = sides.map(({ key, ties, width, retracts }) => ({
+    key,
+    ties,
+    width,
+    retracts,
+  }));
   const identity = [type, method, left, right];
   const joining: Joining = {
     ...(method.kind === 'regular'

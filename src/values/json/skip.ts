@@ -43,8 +43,7 @@ export function skipSpace(bytes: Buffer, at: number): number {
 }
 
 /** Stops at the first byte that is not ASCII standing for itself in a string. Never fails. */
-export function skipPlainText(bytes: Buffer, at: number): number {
-  const words = viewOf(bytes);
+export function skipPlainText(bytes: Buffer, at: number, words = viewOf(bytes)): number {
   for (const last = bytes.length - 4; at <= last; at += 4) {
     const word = words.getInt32(at, true);
     // A byte's top bit ends up set if it is not ASCII, is below a space, or is a quote or a backslash.

@@ -1,8 +1,9 @@
 /** SQL values become JSON bytes. */
 import { Program } from '../../generate.js';
-import { ByteWriter } from '../bytes.js';
-import { formatScaled } from '../exact.js';
+import { ByteWriter, SHORT_TEXT } from '../bytes.js';
+import { formatScaled, powerOfTen } from '../exact.js';
 import { formatPlain, shortestFloat } from '../numbers.js';
+import { TextSpan } from '../text-span.js';
 import { formatDate, formatTime, formatTimestamp } from '../time.js';
 import { patternOf, type TimeStyle } from '../time-pattern.js';
 import type { ClockType, Field, SqlType } from '../types.js';
@@ -15,7 +16,9 @@ import {
   MINUS,
   OPEN_BRACE,
   OPEN_BRACKET,
+  POINT,
   QUOTE,
+  skipPlainText,
   ZERO,
 } from './skip.js';
 
@@ -31,16 +34,27 @@ export interface WrittenField extends Field {
 export function jsonObjectWriter(fields: readonly WrittenField[], format: TimeStyle): RowWriter {
   const program = new Program();
   const statements = fields.map(({ name, type, index }, position) => {
-    const label = Buffer.from(`${position === 0 ? '' : ','}${JSON.stringify(name)}:`);
+    const label = Buffer.from(`${position === 0 ? '{' : ','}${JSON.stringify(name)}:`);
     return `
-      out.append(${program.constant(label)}, 0, ${label.length});
-      if (row[${index}] === null) out.latin1('null');
-      else ${program.constant(presentWriter(type, format))}(out, row[${index}]);`;
+      ${storeCode(label)}
+      if ((value = row[${index}]) === null) { ${storeCode(Buffer.from('null'))} }
+      else ${program.constant(presentWriter(type, format))}(out, value);`;
   });
   return program.compile<RowWriter>(`(out, row) => {
-    out.byte(${OPEN_BRACE});${statements.join('')}
-    out.byte(${CLOSE_BRACE});
+    let value, words, at;${statements.join('')}
+    ${storeCode(Buffer.from(fields.length === 0 ? '{}' : '}'))}
   }`);
+}
+
+/** Writes fixed bytes four at a time. They appear in the code only as numbers. */
+function storeCode(bytes: Buffer): string {
+  const padded = Buffer.concat([bytes], 4 * Math.ceil(bytes.length / 4));
+  const stores = Array.from(
+    { length: padded.length / 4 },
+    (_, word) => `words.setInt32(at + ${4 * word}, ${padded.readInt32LE(4 * word)}, true);`,
+  );
+  return `out.reserve(${padded.length}); words = out.words; at = out.length;
+      ${stores.join(' ')} out.length = at + ${bytes.length};`;
 }
 
 export function valueWriter(type: SqlType, format: TimeStyle): ValueWriter {
@@ -71,13 +85,13 @@ function presentWriter(type: SqlType, format: TimeStyle): ValueWriter {
     case 'INTERVAL':
       return writeInteger as ValueWriter;
     case 'DECIMAL':
-      return (out, value) => out.latin1(formatScaled(value as Exact, type.scale));
+      return decimalWriter(type.scale);
     case 'FLOAT':
       return (out, value) => writeDouble(out, shortestFloat(value as number));
     case 'DOUBLE':
       return writeDouble as ValueWriter;
     case 'VARCHAR':
-      return writeText as ValueWriter;
+      return writeVarchar as ValueWriter;
     case 'VARBINARY':
       return (out, value) => writeText(out, asBuffer(value as Uint8Array).toString('base64'));
     case 'DATE':
@@ -134,24 +148,55 @@ function timestampWriter({ kind, precision }: ClockType, format: TimeStyle): Val
       writeText(last.reset(), text);
       lastValue = value;
     }
-    out.append(last.bytes, 0, last.length);
+    out.appendWords(last.words, 0, last.length);
   };
+}
+
+/** Larger numbers are written in two parts, so that each takes only 32-bit arithmetic. */
+const PART_DIGITS = 9;
+const PART = 10 ** PART_DIGITS;
+
+function digitCount(part: number): number {
+  if (part < 10_000) return part < 100 ? (part < 10 ? 1 : 2) : part < 1000 ? 3 : 4;
+  if (part < 1_000_000) return part < 100_000 ? 5 : 6;
+  return part < 10_000_000 ? 7 : part < 100_000_000 ? 8 : 9;
+}
+
+/** With zeros in front, if it has fewer digits than `count`. */
+function writeDigits(out: ByteWriter, part: number, count: number): void {
+  out.reserve(count);
+  const { bytes, length } = out;
+  for (let at = length + count - 1, rest = part | 0; at >= length; at--) {
+    const tens = (rest / 10) | 0;
+    bytes[at] = ZERO + rest - Math.imul(tens, 10);
+    rest = tens;
+  }
+  out.length = length + count;
 }
 
 function writeInteger(out: ByteWriter, value: Exact): void {
   if (typeof value === 'bigint') return out.latin1(String(value));
   if (value < 0) out.byte(MINUS);
-  let rest = Math.abs(value);
-  let count = 1;
-  for (let limit = 10; limit <= rest; limit *= 10) count++;
-  out.reserve(count);
-  const { bytes, length } = out;
-  for (let at = length + count - 1; at >= length; at--) {
-    const tens = Math.floor(rest / 10);
-    bytes[at] = ZERO + (rest - tens * 10);
-    rest = tens;
-  }
-  out.length += count;
+  const magnitude = Math.abs(value);
+  if (magnitude < PART) return writeDigits(out, magnitude, digitCount(magnitude));
+  const high = Math.floor(magnitude / PART);
+  writeDigits(out, high, digitCount(high));
+  writeDigits(out, magnitude - high * PART, PART_DIGITS);
+}
+
+function decimalWriter(scale: number): ValueWriter {
+  if (scale === 0) return writeInteger as ValueWriter;
+  const unit = Number(powerOfTen(scale));
+  return (out, value) => {
+    if (typeof value !== 'number' || scale > PART_DIGITS)
+      return out.latin1(formatScaled(value as Exact, scale));
+    if (value < 0) out.byte(MINUS);
+    const magnitude = Math.abs(value);
+    const whole = Math.floor(magnitude / unit);
+    writeInteger(out, whole);
+    out.byte(POINT);
+    writeDigits(out, magnitude - whole * unit, scale);
+  };
 }
 
 /** JSON has no NaN or Infinity, so those are written as text, which reads back as they were. */
@@ -160,7 +205,25 @@ function writeDouble(out: ByteWriter, value: number): void {
   else writeText(out, String(value));
 }
 
+function writeVarchar(out: ByteWriter, value: string | TextSpan): void {
+  if (!(value instanceof TextSpan)) return writeText(out, value);
+  // Its record has the quotes too.
+  out.appendWords(value.words, value.start - 1, value.end + 1);
+}
+
+/** Written first and checked afterwards, both of which take several bytes at a time. */
+function writeLongText(out: ByteWriter, text: string): void {
+  const start = out.length;
+  out.byte(QUOTE);
+  out.utf8(text);
+  out.byte(QUOTE);
+  if (skipPlainText(out.bytes, start + 1, out.words) === out.length - 1) return;
+  out.length = start;
+  out.utf8(JSON.stringify(text));
+}
+
 function writeText(out: ByteWriter, text: string): void {
+  if (text.length >= SHORT_TEXT) return writeLongText(out, text);
   out.reserve(text.length + 2);
   const { bytes } = out;
   let at = out.length;
