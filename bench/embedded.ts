@@ -1,18 +1,17 @@
-/** `npm run bench:embedded`: the built command on one core, from the embedded log to the embedded log. */
+/** The built command, from the embedded log to the embedded log. */
 import fs from 'node:fs';
-import os from 'node:os';
 import path from 'node:path';
 import { fileURLToPath } from 'node:url';
 import { Command, Option } from 'commander';
 import { wholeNumber } from '../src/cli/options.js';
-import { print, runToExit, say } from '../src/cli/terminal.js';
-import { TextTable } from '../src/cli/text-table.js';
+import { print, say } from '../src/cli/terminal.js';
 import { DataFolder } from '../src/data-folder.js';
 import { WeirError } from '../src/errors.js';
 import { EmbeddedLog } from '../src/log/embedded/embedded-log.js';
 import { type Bid, bids, loadEvents } from './events.js';
-import { CAN_PIN, type Measured, measure } from './measure.js';
+import { type Measured, measure } from './measure.js';
 import { BASIC } from './queries.js';
+import { inScratch, projectOf, tableOf } from './setting.js';
 import { WEIR, weirSql } from './weir.js';
 
 const PARSE_LOOP = fileURLToPath(new URL('../bench/parse-loop.js', import.meta.url));
@@ -43,6 +42,7 @@ class Workload {
   }
 
   async load(): Promise<this> {
+    say(`Making ${this.records} bids.`);
     const log = new EmbeddedLog(this.log);
     await loadEvents(log, 'bids', this.records);
     await log.close();
@@ -53,17 +53,21 @@ class Workload {
     return Number((await measure([process.execPath, PARSE_LOOP, this.log], this.folder)).output);
   }
 
-  async run(name: string): Promise<Measured> {
+  /** Each worker has a core. */
+  async run(name: string, workerCount: 1 | 2 = 1): Promise<Measured> {
     const [checked, weigh] = CHECKS[name];
-    const project = fs.mkdtempSync(path.join(this.folder, name));
+    const project = projectOf(this.folder, weirSql(BASIC[name]));
     const copy = new DataFolder({ data: path.join(project, '.weir') }).log;
     fs.cpSync(this.log, copy);
     // Otherwise Weir's first commit would wait for the whole copy to reach the disk.
     const file = fs.openSync(copy, 'r+');
     fs.fsyncSync(file);
     fs.closeSync(file);
-    fs.writeFileSync(path.join(project, 'main.sql'), weirSql(BASIC[name]));
-    const measured = await measure([...WEIR, 'run', '.', '--final', '--workers', '1'], project);
+    const measured = await measure(
+      [...WEIR, 'run', '.', '--final', '--workers', String(workerCount)],
+      project,
+      workerCount === 1 ? '0' : '0,1',
+    );
 
     let expected = 0;
     for (const bid of bids(this.records)) expected += weigh(bid);
@@ -79,9 +83,7 @@ class Workload {
 
 const megabytes = ({ peakBytes }: Measured): string => (peakBytes / 1e6).toFixed(0);
 
-async function bench(folder: string, { records, query: names }: Options): Promise<void> {
-  say(`${os.cpus()[0].model}, Node ${process.version}. Making ${records} bids.`);
-  if (!CAN_PIN) say('There is no taskset here, so the runs are not held to one core.');
+async function againstParsing(folder: string, { records, query: names }: Options): Promise<void> {
   const empty = await new Workload(folder, 0).load();
   const tenth = await new Workload(folder, Math.round(records / 10)).load();
   const full = await new Workload(folder, records).load();
@@ -95,10 +97,7 @@ async function bench(folder: string, { records, query: names }: Options): Promis
     'peak MB at a tenth',
     'empty run s',
   ];
-  const table = new TextTable([
-    { name: 'query  ' },
-    ...headings.map((name) => ({ name, alignRight: true })),
-  ]);
+  const table = tableOf('query  ', headings);
   for (const name of names) {
     const [idle, small] = [await empty.run(name), await tenth.run(name)];
     // Each run has its own yardstick, taken just before it, since a shared machine's speed drifts.
@@ -117,12 +116,37 @@ async function bench(folder: string, { records, query: names }: Options): Promis
   }
 }
 
-const command = new Command('npm run bench:embedded --')
-  .option('--records <n>', 'how many bids', wholeNumber(1000, 100_000_000), 10_000_000)
-  .addOption(new Option('--query <names...>').choices(Object.keys(CHECKS)).default(['tumble']))
-  .action(async (options: Options) => {
-    const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'weir-bench-'));
-    await bench(folder, options).finally(() => fs.rmSync(folder, { recursive: true }));
-  });
+async function byWorkers(folder: string, { records, query: names }: Options): Promise<void> {
+  const empty = await new Workload(folder, 0).load();
+  const full = await new Workload(folder, records).load();
+  const table = tableOf('query  ', ['one worker k/s', 'two workers k/s', 'ratio']);
+  for (const name of names) {
+    const rates: number[] = [];
+    for (const count of [1, 2] as const)
+      rates.push(
+        records / ((await full.run(name, count)).seconds - (await empty.run(name, count)).seconds),
+      );
+    await print(
+      table.format([
+        [name, ...rates.map((rate) => (rate / 1000).toFixed(0)), (rates[1] / rates[0]).toFixed(2)],
+      ]),
+    );
+  }
+}
 
-await runToExit(() => command.parseAsync());
+function commandFor(
+  name: string,
+  bench: (folder: string, options: Options) => Promise<void>,
+): Command {
+  return new Command(name)
+    .option('--records <n>', 'how many bids', wholeNumber(1000, 100_000_000), 10_000_000)
+    .addOption(new Option('--query <names...>').choices(Object.keys(CHECKS)).default(['tumble']))
+    .action((options: Options) => inScratch((folder) => bench(folder, options)));
+}
+
+export const embedded = commandFor('embedded', againstParsing).description(
+  'one core on the embedded log, against JSON.parse',
+);
+export const workers = commandFor('workers', byWorkers).description(
+  'two workers on two cores against one on one, on the embedded log',
+);

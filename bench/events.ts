@@ -113,6 +113,21 @@ function* people(bidCount: number): Generator<Timed & Record<string, unknown>> {
   }
 }
 
+/** For each index below `count` another number below it, far from the one before. */
+export function scattered(index: number, count: number): number {
+  // A prime, and small enough that the product is exact.
+  return (index * 61_803_397) % count;
+}
+
+/** Each of `count` accounts has one, and then half of them have another. No two in a row are near each other. */
+function* payments(count: number): Generator<Timed & Record<string, unknown>> {
+  const below = seeded(0x27d4eb2f);
+  for (let index = 0; index < 1.5 * count; index++) {
+    const account = scattered(index < count ? index : 2 * (index - count), count);
+    yield { account, amount: priceOf(below), ts: timeOf(index) };
+  }
+}
+
 function* labels(): Generator<Timed & Record<string, unknown>> {
   for (let id = 0; id < LABELS; id++) yield { id, label: `label ${id}`, ts: FIRST_TIME - 1 };
 }
@@ -134,6 +149,7 @@ export const TOPICS = {
     columns:
       'id BIGINT, name VARCHAR, emailAddress VARCHAR, creditCard VARCHAR, city VARCHAR, state VARCHAR, ts BIGINT, extra VARCHAR',
   },
+  payments: { make: payments, columns: 'account BIGINT, amount BIGINT, ts BIGINT' },
   labels: {
     make: labels,
     columns: 'id BIGINT, label VARCHAR, ts BIGINT, PRIMARY KEY (id) NOT ENFORCED',
@@ -143,14 +159,19 @@ export const TOPICS = {
 export type Topic = keyof typeof TOPICS;
 
 /** Gives the count of records. */
-export async function loadEvents(log: Log, topic: Topic, bidCount: number): Promise<number> {
-  await log.ensureTopic({ name: topic, partitions: PARTITIONS, compact: false });
+export async function loadEvents(
+  log: Log,
+  topic: Topic,
+  bidCount: number,
+  partitionCount = PARTITIONS,
+): Promise<number> {
+  await log.ensureTopic({ name: topic, partitions: partitionCount, compact: false });
   const outbox = new Outbox(await log.openWriter());
-  const partitions = outbox.toAll(topic, PARTITIONS);
+  const partitions = outbox.toAll(topic, partitionCount);
   let count = 0;
   for (const event of TOPICS[topic].make(bidCount)) {
     const key = topic === 'labels' ? bytesOf(JSON.stringify(event, ['id'])) : null;
-    partitions[count++ % PARTITIONS].add(event.ts, key, bytesOf(JSON.stringify(event)));
+    partitions[count++ % partitionCount].add(event.ts, key, bytesOf(JSON.stringify(event)));
     if (outbox.pendingBytes > 16_000_000) await outbox.commit();
   }
   await outbox.commit();

@@ -17,6 +17,8 @@ const SETTINGS: Settings = {
   'pipeline.object-reuse': true,
   'table.local-time-zone': 'UTC',
   'state.backend.type': 'rocksdb',
+  'state.backend.rocksdb.use-bloom-filter': true,
+  'state.backend.rocksdb.timer-service.factory': 'heap',
   'taskmanager.memory.managed.size': '256m',
   'execution.checkpointing.interval': `${BACKLOG_COMMIT_INTERVAL_MS} ms`,
   'execution.checkpointing.incremental': true,

@@ -1,4 +1,4 @@
-/** Runs a command with all its processes on one core, and watches what they use. */
+/** Runs a command with all its processes on given cores, and watches what they use. */
 import { spawn, spawnSync } from 'node:child_process';
 import { once } from 'node:events';
 import fs from 'node:fs';
@@ -9,13 +9,15 @@ const ERROR_LENGTH_MAX = 4000;
 
 export const CAN_PIN = spawnSync('taskset', ['-c', '0', 'true']).status === 0;
 
-interface Usage {
+export interface Usage {
+  /** Resident now. */
+  readonly bytes: number;
   /** The sum of each process's own peak. Zero where there is no /proc. */
   readonly peakBytes: number;
   readonly cpuSeconds: number;
 }
 
-export interface Measured extends Usage {
+export interface Measured extends Omit<Usage, 'bytes'> {
   readonly seconds: number;
   readonly output: string;
 }
@@ -37,23 +39,45 @@ function familyOf(pid: number): number[] {
 const TICKS_PER_SECOND = 100;
 
 function usageOf(pid: number): Usage | undefined {
-  const kib = /VmHWM:\s*(\d+)/.exec(readProc(pid, 'status'))?.[1];
+  const kib = /VmHWM:\s*(\d+)[^]*VmRSS:\s*(\d+)/.exec(readProc(pid, 'status'));
   const [user, system] = readProc(pid, 'stat')
     .replace(/^.*\) /s, '')
     .split(' ')
     .slice(11, 13)
     .map(Number);
   return kib && user >= 0
-    ? { peakBytes: 1024 * Number(kib), cpuSeconds: (user + system) / TICKS_PER_SECOND }
+    ? {
+        peakBytes: 1024 * Number(kib[1]),
+        bytes: 1024 * Number(kib[2]),
+        cpuSeconds: (user + system) / TICKS_PER_SECOND,
+      }
     : undefined;
 }
 
-export function onCore(core: number, command: readonly string[]): string[] {
-  return CAN_PIN ? ['taskset', '-c', String(core), ...command] : [...command];
+function sumOf(usages: readonly Usage[]): Usage {
+  const total = (part: keyof Usage): number => usages.reduce((sum, usage) => sum + usage[part], 0);
+  return { bytes: total('bytes'), peakBytes: total('peakBytes'), cpuSeconds: total('cpuSeconds') };
 }
 
-export async function measure(args: readonly string[], cwd: string): Promise<Measured> {
-  const [command, ...rest] = onCore(0, args);
+export function usageOfFamily(pid: number): Usage {
+  return sumOf(familyOf(pid).flatMap((member) => usageOf(member) ?? []));
+}
+
+/** `cores` is a list such as `0,1`. */
+export function onCores(cores: string, command: readonly string[]): string[] {
+  return CAN_PIN ? ['taskset', '-c', cores, ...command] : [...command];
+}
+
+export function holdThisProcessTo(cores: string): void {
+  if (CAN_PIN) spawnSync('taskset', ['-a', '-p', '-c', cores, String(process.pid)]);
+}
+
+export async function measure(
+  args: readonly string[],
+  cwd: string,
+  cores = '0',
+): Promise<Measured> {
+  const [command, ...rest] = onCores(cores, args);
   const began = performance.now();
   const child = spawn(command, rest, { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
   const streams = { output: '', errors: '' };
@@ -71,12 +95,9 @@ export async function measure(args: readonly string[], cwd: string): Promise<Mea
   clearInterval(sampler);
   if (code !== 0)
     throw new WeirError(`${args[0]} failed: ${streams.errors.slice(-ERROR_LENGTH_MAX)}`);
-  const total = (part: keyof Usage): number =>
-    [...usages.values()].reduce((sum, usage) => sum + usage[part], 0);
   return {
+    ...sumOf([...usages.values()]),
     seconds: (performance.now() - began) / 1000,
-    peakBytes: total('peakBytes'),
-    cpuSeconds: total('cpuSeconds'),
     output: streams.output,
   };
 }

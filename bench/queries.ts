@@ -10,6 +10,10 @@ export interface Query {
   readonly key?: readonly string[];
   /** Where ties leave the choice of a row open, only these columns are compared. */
   readonly settled?: readonly string[];
+  /** It runs on this part of the bids, on all of which Flink would take many minutes. */
+  readonly part?: number;
+  /** The limit of Weir's heap. */
+  readonly heapMb?: number;
 }
 
 export function topicsOf({ sql }: Query): Topic[] {
@@ -42,6 +46,13 @@ export const BASIC: Readonly<Record<string, Query>> = {
   totals: { sql: `SELECT ${PER_AUCTION} FROM bids GROUP BY auction`, key: ['auction'] },
 };
 
+/** It has as many keys as the others have bids. */
+export const KEYS: Query = {
+  sql: 'SELECT account, SUM(amount) AS total FROM payments GROUP BY account',
+  key: ['account'],
+  heapMb: 256,
+};
+
 const VALID_BIDS = 'auctions a JOIN bids b ON a.id = b.auction AND b.ts BETWEEN a.ts AND a.expires';
 const BID_COLUMNS = 'auction, bidder, price, channel, url, ts, extra';
 const BIDS_BY_DAY = `(SELECT ${BID_COLUMNS}, ${formatted('yyyy-MM-dd')} AS bid_day FROM bids)`;
@@ -71,11 +82,13 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
       WHERE a.category = 10 AND p.state IN ('OR', 'ID', 'CA')`,
   },
   q4: {
+    part: 0.1,
     sql: `SELECT category, AVG(CAST(closing AS DOUBLE)) AS mean
       FROM (SELECT a.category, MAX(b.price) AS closing FROM ${VALID_BIDS} GROUP BY a.id, a.category) GROUP BY category`,
     key: ['category'],
   },
   q5: {
+    part: 0.2,
     sql: `WITH counts AS (
         SELECT window_start, window_end, auction, COUNT(*) AS n FROM ${window('HOP', 'bids', 2, 10)}
         GROUP BY window_start, window_end, auction)
@@ -84,6 +97,7 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
       ON c.window_start = m.window_start AND c.window_end = m.window_end AND c.n >= m.most`,
   },
   q7: {
+    part: 0.1,
     sql: `SELECT b.auction, b.price, b.bidder, b.ts, b.extra FROM bids b
       JOIN (SELECT window_time, MAX(price) AS highest FROM ${window('TUMBLE', 'bids', 10)} GROUP BY window_start, window_end, window_time) m
       ON b.price = m.highest
@@ -96,6 +110,7 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
       ON p.id = a.seller AND p.window_start = a.window_start AND p.window_end = a.window_end`,
   },
   q9: {
+    part: 0.1,
     sql: `SELECT id, itemName, description, initialBid, reserve, opened, expires, seller, category, notes, bidder, price, ts, extra FROM (
         SELECT a.id, a.itemName, a.description, a.initialBid, a.reserve, a.ts AS opened, a.expires, a.seller, a.category,
           a.extra AS notes, b.bidder, b.price, b.ts, b.extra, ROW_NUMBER() OVER (PARTITION BY a.id ORDER BY b.price DESC, b.ts) AS place
@@ -105,10 +120,12 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
     settled: ['id', 'description', 'notes', 'price', 'ts'],
   },
   q11: {
+    part: 0.2,
     sql: `SELECT bidder, COUNT(*) AS bid_count, window_start, window_end FROM ${window('SESSION', 'bids PARTITION BY bidder', 10)}
       GROUP BY bidder, window_start, window_end`,
   },
   q13: {
+    part: 0.1,
     sql: `SELECT b.auction, b.bidder, b.price, b.ts, l.label FROM bids b
       JOIN labels FOR SYSTEM_TIME AS OF b.$time AS l ON MOD(b.auction, 10000) = l.id`,
   },
@@ -119,36 +136,43 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
       FROM bids WHERE 0.908 * price > 1000000 AND 0.908 * price < 50000000`,
   },
   q15: {
+    part: 0.5,
     sql: `SELECT bid_day, ${DAY_COUNTS} FROM ${BIDS_BY_DAY} GROUP BY bid_day`,
     key: ['bid_day'],
   },
   q16: {
+    part: 0.1,
     sql: `SELECT channel, bid_day, MAX(${formatted('HH:mm')}) AS last_minute, ${DAY_COUNTS} FROM ${BIDS_BY_DAY} GROUP BY channel, bid_day`,
     key: ['channel', 'bid_day'],
   },
   q17: {
+    part: 0.5,
     sql: `SELECT auction, bid_day, ${byPrice('COUNT(*)', 'bid_count')}, MIN(price) AS lowest, MAX(price) AS highest,
       AVG(CAST(price AS DOUBLE)) AS mean, SUM(price) AS total FROM ${BIDS_BY_DAY} GROUP BY auction, bid_day`,
     key: ['auction', 'bid_day'],
   },
   q18: {
+    part: 0.1,
     sql: `SELECT ${BID_COLUMNS} FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY bidder, auction ORDER BY $time DESC) AS place FROM bids)
       WHERE place = 1`,
     key: ['auction', 'bidder'],
     settled: ['auction', 'bidder', 'ts'],
   },
   q19: {
+    part: 0.1,
     sql: `SELECT ${BID_COLUMNS}, place FROM (SELECT *, ROW_NUMBER() OVER (PARTITION BY auction ORDER BY price DESC) AS place FROM bids)
       WHERE place <= 10`,
     key: ['auction', 'place'],
     settled: ['auction', 'place', 'price'],
   },
   q20: {
+    part: 0.1,
     sql: `SELECT b.auction, b.bidder, b.price, b.channel, b.url, b.ts, b.extra,
         a.itemName, a.description, a.initialBid, a.reserve, a.ts AS opened, a.expires, a.seller, a.category, a.extra AS notes
       FROM bids b JOIN auctions a ON b.auction = a.id WHERE a.category = 10`,
   },
   q21: {
+    part: 0.5,
     sql: `SELECT auction, bidder, price, channel,
         CASE LOWER(channel) WHEN 'apple' THEN '0' WHEN 'google' THEN '1' WHEN 'facebook' THEN '2' WHEN 'baidu' THEN '3'
           ELSE REGEXP_EXTRACT(url, '[?&]channel_id=([^&]*)', 1) END AS channel_id
@@ -156,7 +180,10 @@ export const NEXMARK: Readonly<Record<string, Query>> = {
       WHERE REGEXP_EXTRACT(url, '[?&]channel_id=([^&]*)', 1) IS NOT NULL OR LOWER(channel) IN ('apple', 'google', 'facebook', 'baidu')`,
   },
   q22: {
+    part: 0.5,
     sql: `SELECT auction, bidder, price, channel,
       SPLIT_INDEX(url, '/', 2) AS part1, SPLIT_INDEX(url, '/', 3) AS part2, SPLIT_INDEX(url, '/', 4) AS part3 FROM bids`,
   },
 };
+
+export const QUERIES: Readonly<Record<string, Query>> = { ...BASIC, ...NEXMARK, keys: KEYS };

@@ -1,23 +1,16 @@
-/** `npm run bench:recovery`: how soon a task with a large state is back after its worker is killed. */
-import { type ChildProcess, spawn } from 'node:child_process';
+/** How soon a task with a large state is back after its worker is killed. */
 import { randomBytes } from 'node:crypto';
-import { once } from 'node:events';
-import fs from 'node:fs';
-import os from 'node:os';
-import path from 'node:path';
-import readline from 'node:readline';
-
 import { Command } from 'commander';
 import { pause } from '../src/backoff.js';
 import { wholeNumber } from '../src/cli/options.js';
-import { print, runToExit, say } from '../src/cli/terminal.js';
-import { TextTable } from '../src/cli/text-table.js';
-import { WeirError } from '../src/errors.js';
+import { print, say } from '../src/cli/terminal.js';
 import { bytesOf } from '../src/log/batch.js';
 import { KafkaLog } from '../src/log/kafka/kafka-log.js';
 import type { Log } from '../src/log/log.js';
 import { Outbox } from '../src/log/outbox.js';
-import { WEIR } from './weir.js';
+import { until } from '../test/support/until.js';
+import { deleteTopics, inScratch, projectOf, tableOf } from './setting.js';
+import { WeirProcess } from './weir-process.js';
 
 const SQL = `CREATE STREAM ticks (k BIGINT);
   CREATE TABLE totals AS SELECT k, COUNT(*) AS n FROM ticks GROUP BY k`;
@@ -33,42 +26,6 @@ interface Options {
   readonly kafka: string;
   readonly redis: string;
   readonly keys: number;
-}
-
-interface LogLine {
-  readonly msg: string;
-  readonly task?: string;
-  readonly time: string;
-  readonly replayedRecords: number;
-  readonly millis: number;
-}
-
-async function until<T>(ask: () => T | Promise<T>): Promise<NonNullable<T>> {
-  for (const deadline = Date.now() + PATIENCE_MS; Date.now() < deadline; await pause(50)) {
-    const answer = await ask();
-    if (answer) return answer;
-  }
-  throw new WeirError('Weir did not get there in ten minutes.');
-}
-
-class WeirProcess {
-  restored?: LogLine;
-  private readonly child: ChildProcess;
-
-  constructor(args: readonly string[], cwd: string) {
-    const [node, ...command] = [...WEIR, ...args, '--log-level', 'debug'];
-    const child = spawn(node, command, { cwd, stdio: ['ignore', 'ignore', 'pipe'] });
-    this.child = child;
-    readline.createInterface(child.stderr).on('line', (text) => {
-      if (!text.startsWith('{')) return say(text);
-      const line = JSON.parse(text) as LogLine;
-      if (line.msg === 'restored' && line.task === STATEFUL_TASK) this.restored = line;
-    });
-  }
-
-  async kill(): Promise<void> {
-    if (this.child.kill('SIGKILL')) await once(this.child, 'exit');
-  }
 }
 
 class Ticks {
@@ -98,29 +55,33 @@ async function bench(
   start: (...args: string[]) => WeirProcess,
   keys: number,
 ): Promise<void> {
-  say(`${os.cpus()[0].model}, Node ${process.version}. Counting ${keys} keys.`);
+  say(`Counting ${keys} keys.`);
   for (const name of ['ticks', 'totals'])
     await log.ensureTopic({ name, partitions: 1, compact: name === 'totals' });
   const ticks = new Ticks(new Outbox(await log.openWriter()), keys);
   await ticks.send(keys);
   start('run', '.', '--workers', '0', '--port', '0');
   let worker = start('worker', '--data', 'first');
-  await until(async () => (await log.bounds('totals'))[0].end >= keys);
+  await until(
+    'every key is counted',
+    async () => (await log.bounds('totals'))[0].end >= keys,
+    PATIENCE_MS,
+  );
 
-  const headings = ['records replayed', 'restore s', 'kill to restored s'];
-  const table = new TextTable([
-    { name: 'next worker  ' },
-    ...headings.map((name) => ({ name, alignRight: true })),
-  ]);
+  const table = tableOf('next worker  ', ['records replayed', 'restore s', 'kill to restored s']);
   for (const [name, disk] of [
     ['same disk', 'first'],
     ['empty disk', 'second'],
   ]) {
     await ticks.trickle(STEADY_MS);
     const killedAt = Date.now();
-    await worker.kill();
+    await worker.stop('SIGKILL');
     const next = (worker = start('worker', '--data', disk));
-    const { replayedRecords, millis, time } = await until(() => next.restored);
+    const { replayedRecords, millis, time } = await until(
+      'the state is restored',
+      () => next.lines.find(({ msg, task }) => msg === 'restored' && task === STATEFUL_TASK),
+      PATIENCE_MS,
+    );
     const seconds = [millis, new Date(time).getTime() - killedAt].map((each) =>
       (each / 1000).toFixed(2),
     );
@@ -128,15 +89,13 @@ async function bench(
   }
 }
 
-async function inScratchProject({ kafka, redis, keys }: Options): Promise<void> {
+async function inProject(folder: string, { kafka, redis, keys }: Options): Promise<void> {
   const prefix = `bench-${randomBytes(4).toString('hex')}.`;
   const log = await KafkaLog.connect({ brokers: kafka.split(',') }, prefix);
-  const folder = fs.mkdtempSync(path.join(os.tmpdir(), 'weir-bench-'));
-  fs.writeFileSync(path.join(folder, 'main.sql'), SQL);
   const started: WeirProcess[] = [];
   const start = (...args: string[]): WeirProcess => {
     const next = new WeirProcess(
-      [...args, '--kafka', kafka, '--redis', redis, '--prefix', prefix],
+      [...args, '--kafka', kafka, '--redis', redis, '--prefix', prefix, '--log-level', 'debug'],
       folder,
     );
     started.push(next);
@@ -145,17 +104,17 @@ async function inScratchProject({ kafka, redis, keys }: Options): Promise<void> 
   try {
     await bench(log, start, keys);
   } finally {
-    await Promise.all(started.map((each) => each.kill()));
-    for (const name of await log.topicNames()) await log.deleteTopic(name);
+    await Promise.all(started.map((each) => each.stop('SIGKILL')));
+    await deleteTopics(log);
     await log.close();
-    fs.rmSync(folder, { recursive: true });
   }
 }
 
-const command = new Command('npm run bench:recovery --')
+export const recovery = new Command('recovery')
+  .description('how soon a large state is back after its worker is killed')
   .requiredOption('--kafka <addresses>', 'brokers on which to make scratch topics')
   .requiredOption('--redis <url>', 'a scratch Redis')
   .option('--keys <n>', 'how many keys', wholeNumber(1000, 100_000_000), 1_000_000)
-  .action(inScratchProject);
-
-await runToExit(() => command.parseAsync());
+  .action((options: Options) =>
+    inScratch((scratch) => inProject(projectOf(scratch, SQL), options)),
+  );

@@ -16,20 +16,28 @@ const COUNT_CHAR = `export default {
   },
 };`;
 
-export function weirSql(query: Query): string {
+export function sourcesSql(query: Query): string {
   const sources = topicsOf(query).map(
     (
       topic,
     ) => `CREATE ${topic === 'labels' ? 'TABLE' : 'STREAM'} ${topic} (${TOPICS[topic].columns})
       WITH ('timestamp' = 'ts', 'source.allow.latency.millis' = ${1000 * LATENCY_SECONDS});`,
   );
+  return sources.join('\n');
+}
+
+export function processorSql(query: Query, name: string): string {
   const sink = query.key
-    ? `TABLE result WITH ('key.columns' = '${query.key.join()}')`
-    : 'STREAM result';
+    ? `TABLE ${name} WITH ('key.columns' = '${query.key.join()}')`
+    : `STREAM ${name}`;
   const sql = query.sql
     .replace(/(\w+)\.\$timestamp/g, 'TO_TIMESTAMP_LTZ($1.ts, 3)')
     .replaceAll('$time', 'ts');
-  return [...sources, `CREATE ${sink} AS ${sql};`].join('\n');
+  return `CREATE ${sink} AS ${sql};`;
+}
+
+export function weirSql(query: Query): string {
+  return `${sourcesSql(query)}\n${processorSql(query, 'result')}`;
 }
 
 export const weir: Engine = {
@@ -40,8 +48,11 @@ export const weir: Engine = {
       fs.mkdirSync(path.join(folder, 'functions'));
       fs.writeFileSync(path.join(folder, 'functions/count_char.js'), COUNT_CHAR);
     }
+    const [node, program] = WEIR;
     return [
-      ...WEIR,
+      node,
+      ...(query.heapMb ? [`--max-old-space-size=${query.heapMb}`] : []),
+      program,
       'run',
       '.',
       '--final',

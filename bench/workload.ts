@@ -8,6 +8,7 @@ import type { Engine, Place } from './engine.js';
 import { loadEvents, PARTITIONS, type Topic, TOPICS } from './events.js';
 import { type Measured, measure } from './measure.js';
 import { type Query, topicsOf } from './queries.js';
+import { deleteTopics } from './setting.js';
 
 export interface Run extends Measured {
   /** Of all the topics that the query reads. */
@@ -48,7 +49,7 @@ export class Workload {
       return { ...measured, records, digest: await digestOf(log, 'result', query) };
     } finally {
       fs.rmSync(folder, { recursive: true });
-      await this.deleteTopics((topic) => !(topic.split('.')[0] in TOPICS));
+      await deleteTopics(log, (topic) => !(topic.split('.')[0] in TOPICS));
     }
   }
 
@@ -64,13 +65,8 @@ export class Workload {
     return count;
   }
 
-  private async deleteTopics(test: (topic: string) => boolean): Promise<void> {
-    for (const topic of (await this.log.topicNames()).filter(test))
-      await this.log.deleteTopic(topic);
-  }
-
   async close(keepsInput: boolean): Promise<void> {
-    if (!keepsInput) await this.deleteTopics(() => true);
+    if (!keepsInput) await deleteTopics(this.log);
     await this.log.close();
   }
 }

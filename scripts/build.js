@@ -11,8 +11,6 @@ const ENTRY_POINTS = {
   'worker/main': 'src/worker/main.ts',
   'demo/main': 'src/demo/main.ts',
   'bench/main': 'bench/main.ts',
-  'bench/embedded': 'bench/embedded.ts',
-  'bench/recovery': 'bench/recovery.ts',
   'bench/parse-loop': 'bench/parse-loop.ts',
 };
 

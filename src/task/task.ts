@@ -69,6 +69,7 @@ export class Task {
   /** Those that it has settled for. */
   private watermarks: readonly number[] = [];
   private checkpoint: Checkpoint;
+  private readonly startedAt: number;
   private savedAt: number;
   private unsaved = false;
   private turned = false;
@@ -177,7 +178,7 @@ export class Task {
     // Only a task that has run before can have been in the middle of closing something.
     this.settled = saved === undefined;
     this.checkpoint = restored.checkpoint;
-    this.savedAt = now();
+    this.startedAt = this.savedAt = now();
     this.committed = {
       totals: { ...counts },
       position: this.input.feed.offset,
@@ -258,6 +259,9 @@ export class Task {
   private get commitDueAt(): number {
     if (this.dirtySince === undefined) return this.committedAt + KEEP_ALIVE_MS;
     if (this.settled && this.input.isCaughtUp) return this.committedAt + COMMIT_INTERVAL_MS;
+    // The first results should not wait, so a new task's commits grow apart little by little.
+    const age = this.committedAt - this.startedAt;
+    if (age < BACKLOG_COMMIT_INTERVAL_MS) return this.dirtySince + Math.max(0, age);
     const latest = this.dirtySince + BACKLOG_COMMIT_INTERVAL_MS;
     // Source tasks commit on the same tick of the clock, so the next stage hears from all together.
     return this.source ? latest - (latest % BACKLOG_COMMIT_INTERVAL_MS) : latest;
