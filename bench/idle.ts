@@ -33,6 +33,7 @@ async function bench(
   project: string,
   { processors, partitions, kafka }: Options,
 ): Promise<void> {
+  await deleteTopics(log);
   await loadEvents(log, 'bids', BIDS, partitions);
   const place = kafka === undefined ? [] : ['--kafka', kafka, '--prefix', PREFIX];
   const weir = new WeirProcess(['run', '.', '--port', '0', ...place], project);

@@ -27,7 +27,7 @@ import { WeirProcess } from './weir-process.js';
 const PREFIX = 'weir-bench-latency.';
 const BACKLOG_BIDS = 1_000_000;
 const STARTS = 5;
-const SEND_INTERVAL_MS = 10;
+const SEND_INTERVAL_MS = 20;
 const WARM_UP_SECONDS = 10;
 
 /** Each bid has a `bidder` of its own here, so that no result hides another. */
@@ -152,6 +152,7 @@ class Trial {
 }
 
 async function bench(log: Log, trial: Trial, options: Options): Promise<void> {
+  await deleteTopics(log);
   await loadEvents(log, 'bids', BACKLOG_BIDS);
   const starts = tableOf('first output', ['median s', 'slowest s']);
   for (const name of ['project', 'totals']) {

@@ -11,6 +11,9 @@ import { CAN_PIN } from './measure.js';
 import { recovery } from './recovery.js';
 import { throughput } from './throughput.js';
 
+// With this set, each Node process spends a tenth of a second on certificates that nothing here uses.
+delete process.env.NODE_EXTRA_CA_CERTS;
+
 const bench = new Command('npm run bench --').addCommand(throughput, { isDefault: true });
 for (const command of [latency, embedded, workers, idle, lookups, recovery, chart])
   bench.addCommand(command);

@@ -1,6 +1,7 @@
 // Compiles the grammar, and bundles the source into dist/. Few files make every process start sooner.
 import { execFileSync } from 'node:child_process';
 import fs from 'node:fs';
+import { isBuiltin } from 'node:module';
 import path from 'node:path';
 import { build } from 'rolldown';
 
@@ -13,6 +14,16 @@ const ENTRY_POINTS = {
   'bench/main': 'bench/main.ts',
   'bench/parse-loop': 'bench/parse-loop.ts',
 };
+
+/** Every start needs these, and finding their hundreds of files would take a third of it. */
+const BUNDLED = ['commander', 'kafkajs', 'moo', 'nearley', 'pino', 'prom-client'];
+
+function isExternal(id, importer) {
+  if (importer === undefined || id.startsWith('.') || path.isAbsolute(id)) return false;
+  if (isBuiltin(id)) return true;
+  const isOwn = !path.relative('.', importer).includes('node_modules');
+  return isOwn && !BUNDLED.includes(id.split('/')[0]);
+}
 
 try {
   fs.rmSync('dist', { recursive: true, force: true });
@@ -29,8 +40,7 @@ try {
     await build({
       input: { [name]: file },
       platform: 'node',
-      external: (id, importer) =>
-        importer !== undefined && !id.startsWith('.') && !path.isAbsolute(id),
+      external: isExternal,
       // Chunks lie beside their entry point, so that a path relative to a module holds in both.
       output: { dir: 'dist', chunkFileNames: `${path.dirname(name)}/[name]-[hash].js` },
     });

@@ -111,7 +111,7 @@ export class Catalog {
   }
 
   private async readOn(): Promise<void> {
-    if (this.offset === 0 && !(await this.log.topic(CATALOG_TOPIC))) return;
+    if (this.offset === 0 && !(await this.log.outline(CATALOG_TOPIC))) return;
     const changes: CatalogChange[] = [];
     let offset = this.offset;
     // An end may lie within a transaction, so it reads on until it stands at the end.

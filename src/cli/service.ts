@@ -24,11 +24,14 @@ import { planFiles, type PlannedProject, type ProjectFiles } from './project.js'
 import type { RunChoices } from './run-options.js';
 
 const DEFAULT_WORKERS_MAX = 4;
-/**
- * Rows die young, so a small nursery is as fast as the default and needs less memory. With V8's first limit
- * for old objects, every few fetched buffers would set off a full collection.
- */
-const WORKER_FLAGS = ['--max-semi-space-size=8', '--initial-old-space-size=48'];
+const WORKER_FLAGS = [
+  // Rows die young, so a small nursery is as fast as the default and needs less memory.
+  '--max-semi-space-size=8',
+  // Workers keep the cores busy, and V8's helper threads would spin while they wait for each other.
+  '--no-parallel-scavenge',
+  // With V8's own first limit, every few fetched buffers would set off a full collection.
+  '--initial-old-space-size=48',
+];
 
 export interface ServiceOptions extends RunChoices {
   readonly files: ProjectFiles;
@@ -87,7 +90,7 @@ class Service {
 
   async run(): Promise<ProcessorOutcome[]> {
     const { log, logger, project } = this;
-    const { rebuild, listen } = this.options;
+    const { rebuild, listen, settings, workers } = this.options;
     // First, so that a port in use is found out before anything is changed.
     const isReady = (): boolean => this.supervisor?.isReady ?? false;
     this.server =
@@ -96,6 +99,8 @@ class Service {
     try {
       // Likewise, so that nothing is deployed that cannot then be run.
       scheduler = await this.makeScheduler();
+      // They have no tasks yet, and load their code while the topics are made.
+      if (!settings.redis && project.processors.length > 0) scheduler.resize(workers?.min ?? 1);
       for (const warning of project.warnings) logger.warn(warning);
       const writer = await CatalogWriter.open(log);
       await deploy(log, writer, project, rebuild, logger);

@@ -133,10 +133,11 @@ export class BatchBuilder {
     out.appendWords(headers.words, 0, headers.length);
   }
 
-  /** Gives the batch, with no offset and no producer yet, and starts the next. */
+  /** Gives the batch, with no offset, producer or checksum yet, and starts the next. */
   take(): Buffer {
     const batch = this.out.copy();
     writeLong(batch, BATCH.baseOffset, 0);
+    batch.writeInt32BE(batch.length - BATCH.leaderEpoch, BATCH.length);
     batch.writeInt32BE(-1, BATCH.leaderEpoch);
     batch[BATCH.magic] = MAGIC;
     batch.writeInt16BE(0, BATCH.attributes);
@@ -147,6 +148,6 @@ export class BatchBuilder {
     batch.writeInt32BE(this.count, BATCH.count);
     this.count = 0;
     this.out.reset();
-    return sealBatch(batch);
+    return batch;
   }
 }

@@ -18,11 +18,14 @@ export interface TopicRequest extends Cleanup {
   readonly internal?: boolean;
 }
 
-export interface Topic extends Cleanup {
-  readonly name: string;
+export interface TopicOutline {
   /** A topic that is deleted and made again has another. */
   readonly id: string;
   readonly partitions: number;
+}
+
+export interface Topic extends TopicOutline, Cleanup {
+  readonly name: string;
   /** Undefined for a log that has no replication. */
   readonly replicas?: number;
   /** The log replaces each record's timestamp with its own clock. */
@@ -62,7 +65,7 @@ export type WrittenEnd = (partition: Partition) => number | undefined;
 export interface Writer {
   /** About how much a transaction should hold. Without it, the usual amount. */
   readonly budgetBytes?: number;
-  /** Adds a batch to the open transaction, and takes the buffer over. */
+  /** Adds a batch to the open transaction, and takes the buffer over. It need not be sealed. */
   append(partition: Partition, batch: Buffer): void;
   /**
    * `finish` runs once the batches so far have their offsets, and may append more. If this throws,
@@ -75,6 +78,8 @@ export interface Log {
   /** Creates the topic if it is missing. One that exists is returned as it is. */
   ensureTopic(topic: TopicRequest): Promise<Topic>;
   topic(name: string): Promise<Topic | undefined>;
+  /** Far cheaper than `topic`, above all for many at once. */
+  outline(name: string): Promise<TopicOutline | undefined>;
   topicNames(): Promise<string[]>;
   setCleanup(name: string, cleanup: Cleanup): Promise<void>;
   /** Does nothing if it has that many already. */

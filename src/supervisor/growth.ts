@@ -1,13 +1,8 @@
 /** Gives a processor a task for each partition that its source has gained. */
 import type { CatalogWriter } from '../catalog/catalog.js';
-import {
-  changelogTopic,
-  type Deployment,
-  type TaskAddress,
-  tasksOf,
-  writerId,
-} from '../catalog/deployment.js';
-import type { Log } from '../log/log.js';
+import { changelogTopic, type TaskAddress, tasksOf, writerId } from '../catalog/deployment.js';
+import type { Log, TopicOutline } from '../log/log.js';
+import { sourcesOf } from '../plan/stages.js';
 import { sourceStagesOf } from '../plan/topology.js';
 import type { Logger } from '../telemetry/logger.js';
 
@@ -25,15 +20,19 @@ export async function followSources(
   writer: CatalogWriter,
   logger: Logger,
 ): Promise<void> {
-  for (const deployment of writer.catalog.active) {
-    const { name, plan } = deployment;
+  const { active } = writer.catalog;
+  const outlines = await outlinesOf(
+    log,
+    active.flatMap(({ plan }) => sourcesOf(plan)),
+  );
+  for (const deployment of active) {
+    const { name, plan, topicIds } = deployment;
     const tasks = [...deployment.tasks];
     for (const { stage, source } of sourceStagesOf(plan)) {
-      tasks[stage] = Math.max(
-        tasks[stage],
-        await partitionsOf(log, deployment, stage, source.topic),
-      );
-      if (tasks[stage] === deployment.tasks[stage]) continue;
+      const outline = outlines.get(source.topic);
+      // A source that is gone, or is another topic now, is left to its tasks to report.
+      if (outline?.id !== topicIds[source.topic] || outline.partitions <= tasks[stage]) continue;
+      tasks[stage] = outline.partitions;
       await log.growTopic(changelogTopic(deployment, stage), tasks[stage]);
       logger.info(
         { processor: name, topic: source.topic, partitions: tasks[stage] },
@@ -49,14 +48,13 @@ export async function followSources(
   }
 }
 
-/** Zero if the source cannot be read or is another topic now, which its tasks report. */
-async function partitionsOf(
+/** By topic. They are asked for together, which takes one request. */
+export async function outlinesOf(
   log: Log,
-  { tasks, topicIds }: Deployment,
-  stage: number,
-  topic: string,
-): Promise<number> {
-  const bounds = await log.bounds(topic).catch(() => []);
-  if (bounds.length <= tasks[stage]) return bounds.length;
-  return (await log.topic(topic))?.id === topicIds[topic] ? bounds.length : 0;
+  users: readonly { topic: string }[],
+): Promise<Map<string, TopicOutline | undefined>> {
+  const topics = [...new Set(users.map(({ topic }) => topic))];
+  return new Map(
+    await Promise.all(topics.map(async (topic) => [topic, await log.outline(topic)] as const)),
+  );
 }

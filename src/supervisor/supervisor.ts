@@ -12,7 +12,7 @@ import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
 import type { Counts, TaskReport } from '../telemetry/reports.js';
 import { sameData } from './difference.js';
-import { fence, followSources } from './growth.js';
+import { fence, followSources, outlinesOf } from './growth.js';
 import { LagMeter } from './lag.js';
 import { TaskBoard } from './task-board.js';
 import { planTasks, type RunMode } from './task-specs.js';
@@ -140,11 +140,14 @@ export class Supervisor {
   /** A task looks at its sink only when it starts, so one whose sink is replaced is made to start again. */
   private async fenceWritersOfLostSinks(): Promise<void> {
     const { log, writer } = this.options;
-    for (const deployment of writer.catalog.active) {
+    const intact = writer.catalog.active.filter(({ name }) => !this.sinkLost.has(name));
+    const outlines = await outlinesOf(
+      log,
+      intact.flatMap(({ plan }) => plan.sinks),
+    );
+    for (const deployment of intact) {
       const { name, plan, topicIds } = deployment;
-      if (this.sinkLost.has(name)) continue;
-      const found = await Promise.all(plan.sinks.map(({ topic }) => log.topic(topic)));
-      if (plan.sinks.every(({ topic }, index) => found[index]?.id === topicIds[topic])) continue;
+      if (plan.sinks.every(({ topic }) => outlines.get(topic)?.id === topicIds[topic])) continue;
       await fence(log, tasksOf(deployment));
       this.sinkLost.add(name);
     }

@@ -19,7 +19,7 @@ export async function checkTopics(log: Log, deployment: Deployment, stage: numbe
   const topics = [
     ...new Set([...outside, changelogTopic(deployment, stage), inputTopic(deployment, stage)]),
   ];
-  const found = await Promise.all(topics.map((topic) => log.topic(topic)));
+  const found = await Promise.all(topics.map((topic) => log.outline(topic)));
   for (const [index, topic] of topics.entries()) {
     if (found[index]?.id !== topicIds[topic]) throw topicReplaced(topic, name);
   }

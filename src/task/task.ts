@@ -73,6 +73,7 @@ export class Task {
   private savedAt: number;
   private unsaved = false;
   private turned = false;
+  /** When its last commit was sent. */
   private committedAt = -Infinity;
   private dirtySince?: number;
   private committed: { fingerprint?: string; totals: Counts; position: number; watermark: number };
@@ -218,8 +219,10 @@ export class Task {
       this.commitDueAt,
       this.isDirty ? Infinity : this.saveDueAt,
     );
+    // What arrives meanwhile can be read in one go, just before the commit.
+    const commitsSoon = this.dirtySince !== undefined && this.input.isCaughtUp;
     await this.environment.log.waitForRecords(
-      positions,
+      commitsSoon ? [] : positions,
       Math.max(1, wakeAt - this.environment.now()),
       signal,
     );
@@ -317,7 +320,7 @@ export class Task {
     environment.afterCommitStep?.('committed');
 
     this.checkpoint = { ...this.checkpoint, offset, inStepAt };
-    this.committedAt = environment.now();
+    this.committedAt = inStepAt;
     this.dirtySince = undefined;
     this.unsaved = true;
     this.committed = {
@@ -351,6 +354,11 @@ export class Task {
   close(cause?: unknown): void {
     this.store.close();
     if (isDamaged(cause)) removeDatabase(this.restored.file.path);
+  }
+
+  /** It has committed since the last `takeProgress`. */
+  get hasNews(): boolean {
+    return this.commitSeconds.length > 0;
   }
 
   /** Hands over the commit times and the functions' metrics, which the next call will not repeat. */

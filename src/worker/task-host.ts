@@ -85,15 +85,18 @@ export class TaskHost implements TaskRunner {
     const share = Number(task.isStateful);
     this.statefulTasks += share;
     report({ state: 'running', progress: task.takeProgress() });
-    const reporter = setInterval(() => {
-      const progress = task.takeProgress();
-      if (progress.commitSeconds.length > 0) report({ state: 'running', progress });
-    }, HEARTBEAT_INTERVAL_MS);
+    // Set only after a commit, so that an idle task has no timer.
+    let reporter: NodeJS.Timeout | undefined;
+    const reportProgress = (): void => {
+      reporter = undefined;
+      report({ state: 'running', progress: task.takeProgress() });
+    };
 
     let failure: unknown;
     try {
       let turn;
       while (!signal.aborted && (turn = await task.turn()) !== 'done') {
+        if (task.hasNews) reporter ??= setTimeout(reportProgress, HEARTBEAT_INTERVAL_MS);
         await (turn === 'busy' ? nextTurn() : task.wait(signal));
       }
       if (turn !== 'done') await task.finish();
@@ -103,7 +106,7 @@ export class TaskHost implements TaskRunner {
       report({ state: 'running', progress: task.takeProgress() });
       throw error;
     } finally {
-      clearInterval(reporter);
+      clearTimeout(reporter);
       this.statefulTasks -= share;
       task.close(failure);
     }

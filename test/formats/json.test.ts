@@ -1,12 +1,15 @@
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
 import { ValueError } from '../../src/errors.js';
-import { generateReader } from '../../src/formats/json/fast-reader.js';
+import { generateLayoutReader, generateReader } from '../../src/formats/json/fast-reader.js';
+import { layoutOf } from '../../src/formats/json/layout.js';
 import { jsonValueReader, plainValueReader } from '../../src/formats/json/reader.js';
 import { formatJson, parseJson } from '../../src/values/json/tree.js';
 import { jsonObjectWriter } from '../../src/values/json/writer.js';
 import { JSON_FORMAT as format } from '../../src/plan/relation.js';
 import { ByteWriter } from '../../src/values/bytes.js';
+import { formatScaled } from '../../src/values/exact.js';
+import { withoutSpan } from '../../src/values/text-span.js';
 import type { Field, SqlType } from '../../src/values/types.js';
 import type { Row } from '../../src/values/value.js';
 import { fieldsOf, sqlType, valueOf } from '../support/arbitraries.js';
@@ -34,11 +37,18 @@ function outcome(read: (bytes: Buffer, start: number, end: number) => Row, json:
       Buffer.concat([Buffer.from('{"'), json, Buffer.from('1"}]} ')]),
       2,
       2 + json.length,
-    );
+    ).map(withoutSpan);
   } catch (error) {
     if (error instanceof ValueError) return error.message;
     throw error;
   }
+}
+
+/** One that has seen enough of this record to have code for its layout. */
+function readerUsedTo(schema: Parameters<typeof jsonValueReader>[0], json: Buffer) {
+  const read = jsonValueReader(schema);
+  for (let i = 0; i < 70; i++) read(json, 0, json.length);
+  return read;
 }
 
 const SNIPPETS = [
@@ -92,8 +102,13 @@ test('the generated reader agrees with the plain one, on damaged records and on 
       fc.array(edits, { minLength: 8 }),
       fc.nat(15),
       ([all, row], variants, chosen) => {
-        const schema = { columns: all.filter((_, index) => chosen & (1 << index)), format };
-        const [fast, plain] = [jsonValueReader(schema), plainValueReader(schema)];
+        const columns = all.filter((_, index) => chosen & (1 << index));
+        const schema = { columns, format, spans: [0, 2] };
+        const [fast, learned, plain] = [
+          jsonValueReader(schema),
+          readerUsedTo(schema, write(all, row)),
+          plainValueReader(schema),
+        ];
         for (const changes of variants) {
           const json = mutate(write(all, row), changes);
           // Adding zero hides the sign of -0.0, which no operator can see.
@@ -101,7 +116,10 @@ test('the generated reader agrees with the plain one, on damaged records and on 
             JSON.stringify(outcome(read, json), (_, value) =>
               typeof value === 'object' ? value : String(value),
             );
-          expect(shown(fast), json.toString()).toBe(shown(plain));
+          expect([shown(fast), shown(learned)], json.toString()).toEqual([
+            shown(plain),
+            shown(plain),
+          ]);
         }
       },
     ),
@@ -127,6 +145,79 @@ test('the parser takes exactly what JSON.parse takes', () => {
   );
 });
 
+test('a reader that knows a layout takes what JSON.parse takes, and reads the same', () => {
+  const columns = [
+    { name: 'id', type: { kind: 'BIGINT' } },
+    { name: 'text', type: { kind: 'VARCHAR' } },
+  ] as Field[];
+  const record = fc.record({
+    skipped: fc.string(),
+    id: fc.nat({ max: 2 ** 50 }),
+    other: fc.jsonValue({ maxDepth: 2 }),
+    text: fc.string({ maxLength: 70 }),
+  });
+  fc.assert(
+    fc.property(
+      record,
+      record,
+      fc.constantFrom(0, 1),
+      fc.array(edits, { minLength: 30, maxLength: 30 }),
+      (first, next, indent, variants) => {
+        const [sample, clean] = [first, next].map((each) =>
+          Buffer.from(JSON.stringify(each, null, indent)),
+        );
+        const read = generateLayoutReader({ columns, format, spans: [1] }, layoutOf(sample)!);
+        expect(outcome(read, clean)).toEqual([next.id, next.text]);
+        for (const json of variants.map((changes) => mutate(clean, changes))) {
+          const row = outcome((...args) => read(...args) ?? [], json);
+          if (typeof row === 'string' || row.length === 0) continue;
+          const { id, text } = JSON.parse(new TextDecoder('utf-8', { fatal: true }).decode(json));
+          expect(Number(row[0]), json.toString()).toBe(Number(id) + 0);
+          if (typeof text === 'string') expect(row[1]).toBe(text.toWellFormed());
+        }
+      },
+    ),
+  );
+});
+
+test('a reader follows its records from one layout to another, and back', () => {
+  const read = jsonValueReader({ columns: [{ name: 'a', type: { kind: 'INTEGER' } }], format });
+  const layouts = [
+    (n) => `{"a":${n},"b":1}`,
+    (n) => `{ "b": 2, "A": ${n} }`,
+    (n) => `{"a":3,"b":4,"a":${n}}`,
+  ];
+  for (let n = 0; n < 3000; n++)
+    expect(outcome(read, Buffer.from(layouts[Math.floor(n / 500) % 3](n)))).toEqual([n]);
+});
+
+test('numbers and text are written as the plain functions write them', () => {
+  const nearPowers = fc
+    .tuple(fc.nat(15), fc.integer({ min: -1, max: 1 }))
+    .map(([power, step]) => 10 ** power + step);
+  const whole = fc.oneof(fc.maxSafeInteger(), fc.integer(), nearPowers);
+  const text = fc
+    .tuple(fc.nat(100), fc.string({ unit: 'binary', maxLength: 2 }), fc.string())
+    .map(([count, ...rest]) => 'x'.repeat(count) + rest.join(''));
+  fc.assert(
+    fc.property(whole, fc.nat(18), text, (number, scale, string) => {
+      const types = [
+        { kind: 'BIGINT' },
+        { kind: 'DECIMAL', precision: 38, scale },
+        { kind: 'VARCHAR' },
+      ];
+      const json = write(types.map((type, index) => ({ name: 'abc'[index], type })) as Field[], [
+        number,
+        number,
+        string,
+      ]);
+      expect(String(json)).toBe(
+        `{"a":${number},"b":${formatScaled(number, scale)},"c":${JSON.stringify(string)}}`,
+      );
+    }),
+  );
+});
+
 test('usual records stay on the fast path', () => {
   const columns = [
     { name: 'userId', type: { kind: 'BIGINT' } },
@@ -136,7 +227,11 @@ test('usual records stay on the fast path', () => {
   const json = Buffer.from(
     ' { "other": {"a": [1, "\\n", null]}, "USERID" : -7, "at": "1970-01-01T00:00:01.5Z", "tags": ["é", null] }\r\n',
   );
-  expect(generateReader({ columns, format })(json, 0, json.length)).toEqual([-7, 1500, ['é', null]]);
+  expect(generateReader({ columns, format })(json, 0, json.length)).toEqual([
+    -7,
+    1500,
+    ['é', null],
+  ]);
 });
 
 const DECIMAL = { kind: 'DECIMAL', precision: 4, scale: 2 };

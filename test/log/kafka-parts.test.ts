@@ -10,6 +10,7 @@ import { BATCH, BatchBuilder, bytesOf, sealBatch, writeLong } from '../../src/lo
 import { TransactionBudget } from '../../src/log/kafka/budget.js';
 import { committedBatches } from '../../src/log/kafka/committed.js';
 import { compressBatch, decompressBatch } from '../../src/log/kafka/compression.js';
+import { FrameReader } from '../../src/log/kafka/frames.js';
 import {
   API_KEYS,
   exchangeFor,
@@ -18,11 +19,12 @@ import {
 } from '../../src/log/kafka/kafkajs.js';
 import { nextSequence } from '../../src/log/kafka/produce.js';
 import { OUTPUT_CODECS } from '../../src/log/kafka/settings.js';
+import { SEED, seeded } from '../support/scratch.js';
 
 function batchAt(offset: number) {
   const builder = new BatchBuilder();
   for (let i = 0; i < 100; i++) builder.add(1, null, bytesOf('the same again'));
-  const batch = builder.take();
+  const batch = sealBatch(builder.take());
   writeLong(batch, BATCH.baseOffset, offset);
   return batch;
 }
@@ -38,6 +40,8 @@ test('kafkajs still has the internals that Weir uses', () => {
   ]) {
     expect(connection[method], method).toBeTypeOf('function');
   }
+  for (const method of ['push', 'fulfillRequest', 'maybeThrottle', 'destroy'])
+    expect(connection.requestQueue[method], method).toBeTypeOf('function');
   for (const [name, version] of Object.entries(REQUEST_VERSIONS)) {
     expect(exchangeFor(name, { topics: [] }).request, name).toMatchObject({
       apiKey: API_KEYS[name],
@@ -58,6 +62,43 @@ test('an idle connection sets no timer', () => {
   } finally {
     vi.useRealTimers();
   }
+});
+
+/** Feeds bytes as a socket does, in reads of the given sizes. */
+function framesOf(bytes: Buffer, readSize: () => number) {
+  const found: (Buffer | string)[] = [];
+  const { onread } = new FrameReader(
+    (frame) => found.push(frame),
+    ({ message }) => found.push(message),
+  );
+  for (let at = 0; at < bytes.length;) {
+    const target = onread.buffer();
+    const count = bytes.copy(target, 0, at, Math.min(at + readSize(), bytes.length));
+    at += count;
+    onread.callback(count, target);
+  }
+  return found;
+}
+
+test('answers come out whole, however the reads fall', () => {
+  const random = seeded(SEED);
+  const frames = Array.from({ length: 300 }, (_, index) => {
+    const frame = Buffer.alloc(8 + random([4, 100, 30_000][random(3)]), index);
+    frame.writeInt32BE(frame.length - 4);
+    return frame;
+  });
+  for (const most of [3, 200, 100_000]) {
+    const found = framesOf(Buffer.concat(frames), () => 1 + random(most));
+    expect(found.map((frame, index) => frames[index].equals(frame))).toEqual(
+      frames.map(() => true),
+    );
+  }
+});
+
+test('an answer in another protocol is a fault, and gets no memory', () => {
+  expect(framesOf(Buffer.from('HTTP/1.1 400 Bad Request'), () => 100)).toEqual([
+    "its answer is not in Kafka's protocol",
+  ]);
 });
 
 test('sequence numbers wrap as in Java', () => {

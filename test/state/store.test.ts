@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { KeyFilter } from '../../src/state/key-filter.js';
 import { StateFile } from '../../src/state/state-file.js';
 import { Store } from '../../src/state/store.js';
 import { ROW_CODEC } from '../../src/state/table.js';
@@ -67,6 +68,63 @@ test.each([0, 1, 2, 3, 4, 5])(
     expect(neighbour.scan('', KEY_END, 10)).toEqual([]);
   },
 );
+
+test.each([0, 1, 2, 3])(
+  'blocks of any size hold what was saved, also for the next owner (%i)',
+  (run) => {
+    const random = seeded(200 * SEED + run);
+    const file = path.join(scratchFolder(), 'state.db');
+    const model = new Map<string, string[]>();
+    let nextNew = 0;
+    for (let owner = 0; owner < 3; owner++) {
+      const { store, table, commit } = open(file, 30_000);
+      const neighbours = ['a', 'b', 'c'].map((name) => store.table(name, ROW_CODEC));
+      for (let save = 0; save < 8; save++) {
+        // Stretches of keys are filled and emptied together, so that blocks split, shrink and go.
+        const [start, deleting] = [random(3000), random(3) === 0];
+        for (let number = start; number < start + 600; number += 1 + random(run + 1)) {
+          const key = integerKey(number);
+          const value = [
+            'x'.repeat(random(200) === 0 ? random(20_000) : random([10, 300][run % 2])),
+          ];
+          expect(table.get(key)).toEqual(model.get(key));
+          if (deleting) {
+            if (model.delete(key)) table.delete(key);
+          } else if (random(10) === 0) {
+            const fresh = key + integerKey(nextNew++);
+            table.insert(fresh, value);
+            model.set(fresh, value);
+          } else {
+            table.put(key, value);
+            model.set(key, value);
+          }
+        }
+        neighbours[random(3)].put(integerKey(random(3000)), ['neighbour']);
+        commit();
+        store.save(CHECKPOINT);
+        expect(table.scan('', KEY_END, Infinity)).toEqual(
+          [...model].sort((a, b) => (a[0] < b[0] ? -1 : 1)),
+        );
+      }
+      store.close();
+    }
+
+    const { store, table, commit } = open(file);
+    for (const key of model.keys()) table.delete(key);
+    commit();
+    store.save(CHECKPOINT);
+    expect(table.stored.isEmpty, 'no row is left in the file').toBe(true);
+  },
+);
+
+test('the filter of evicted keys denies none that it has, and most others', () => {
+  const filter = new KeyFilter(20_000);
+  const keys = Array.from({ length: 20_000 }, (_, number) => integerKey(number));
+  const [added, others] = [keys.filter((_, i) => i % 2 === 0), keys.filter((_, i) => i % 2 === 1)];
+  for (const key of added) filter.add(key);
+  expect(added.filter((key) => !filter.mayHave(key))).toEqual([]);
+  expect(others.filter((key) => filter.mayHave(key)).length).toBeLessThan(others.length / 20);
+});
 
 test('a key is logged once per commit, and never if it came and went', () => {
   const { table, commit } = open();

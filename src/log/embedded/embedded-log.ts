@@ -66,6 +66,10 @@ export class EmbeddedLog implements Log {
     return findTopic(this.file.reader, name);
   }
 
+  outline(name: string): Promise<Topic | undefined> {
+    return this.topic(name);
+  }
+
   async topicNames(): Promise<string[]> {
     return this.file.reader.prepare<string>('SELECT name FROM topics').pluck().all();
   }

@@ -1,5 +1,5 @@
 import assert from 'node:assert';
-import { BATCH, nextOffsetOf, readLong, writeLong } from '../batch.js';
+import { BATCH, nextOffsetOf, readLong, sealBatch, writeLong } from '../batch.js';
 import { hasKeylessRecord } from '../cursor.js';
 import {
   FencedError,
@@ -28,7 +28,7 @@ export class EmbeddedWriter implements Writer {
   ) {}
 
   append(partition: Partition, batch: Buffer): void {
-    this.pending.push({ partition, batch });
+    this.pending.push({ partition, batch: sealBatch(batch) });
   }
 
   async commit(finish?: (endOf: WrittenEnd) => void): Promise<void> {

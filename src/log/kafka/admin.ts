@@ -10,6 +10,7 @@ import {
   creationConfigs,
   withoutNewerConfigs,
 } from './topic-configs.js';
+import type { TopicMetadata } from './wire.js';
 
 const TOPIC_RESOURCE = 2;
 const BROKER_RESOURCE = 4;
@@ -35,12 +36,17 @@ export class Admin {
     );
   }
 
-  async topic(name: string): Promise<Topic | undefined> {
-    const metadata = await this.cluster.retry(() =>
+  metadataOf(name: string): Promise<TopicMetadata | undefined> {
+    return this.cluster.retry(() =>
       this.cluster.topic(name, true).catch((error: unknown) => {
         if (!hasCode(error, CODE.unknownTopicOrPartition)) throw error;
+        return undefined;
       }),
     );
+  }
+
+  async topic(name: string): Promise<Topic | undefined> {
+    const metadata = await this.metadataOf(name);
     if (!metadata) return undefined;
     const entries = await this.configsOf(name).catch((error: unknown) => {
       if (!(error instanceof UnknownPartitionError)) throw error;

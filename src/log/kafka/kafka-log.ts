@@ -9,6 +9,7 @@ import type {
   Partition,
   Position,
   Topic,
+  TopicOutline,
   TopicRequest,
   Writer,
 } from '../log.js';
@@ -68,6 +69,11 @@ export class KafkaLog implements Log {
   async topic(name: string): Promise<Topic | undefined> {
     const topic = await this.admin.topic(this.prefix + name);
     return topic && { ...topic, name };
+  }
+
+  async outline(name: string): Promise<TopicOutline | undefined> {
+    const metadata = await this.admin.metadataOf(this.prefix + name);
+    return metadata && { id: metadata.id, partitions: metadata.leaders.length };
   }
 
   async topicNames(): Promise<string[]> {

@@ -2,11 +2,12 @@
  * All that Weir takes from kafkajs: its connection, with TLS and SASL, and its codecs for single
  * requests. These are its internals, so its version is pinned and `test/log/kafka-parts.test.ts` checks them.
  */
-import { createRequire } from 'node:module';
 import type { Socket } from 'node:net';
+import connectionModule from 'kafkajs/src/network/connection.js';
+import errorModule from 'kafkajs/src/protocol/error.js';
+import apiKeysModule from 'kafkajs/src/protocol/requests/apiKeys.js';
+import requestsModule from 'kafkajs/src/protocol/requests/index.js';
 import type { KafkaSettings } from './settings.js';
-
-const require = createRequire(import.meta.url);
 
 interface RequestHead {
   readonly apiKey: number;
@@ -66,9 +67,7 @@ interface ConnectionOptions {
   socketFactory(options: { onConnect: () => void }): Socket;
 }
 
-const KafkaJsConnection = require('kafkajs/src/network/connection') as new (
-  options: object,
-) => Connection;
+const KafkaJsConnection = connectionModule as new (options: object) => Connection;
 
 /** Weir reports faults itself, and kafkajs's debug output would include SASL exchanges. */
 const silent = { namespace: (): unknown => silent, debug() {}, info() {}, warn() {}, error() {} };
@@ -243,9 +242,9 @@ type Protocols = Record<
   { protocol(choice: { version: number }): (args: object) => Exchange<unknown> }
 >;
 
-const { requests } = require('kafkajs/src/protocol/requests') as { requests: Protocols };
+const { requests } = requestsModule as { requests: Protocols };
 
-export const API_KEYS = require('kafkajs/src/protocol/requests/apiKeys') as Record<string, number>;
+export const API_KEYS = apiKeysModule as Record<string, number>;
 
 /** The response is given as it came. kafkajs would throw for its first error and hide the others. */
 export function exchangeFor<K extends keyof Requests>(
@@ -257,7 +256,7 @@ export function exchangeFor<K extends keyof Requests>(
   >;
 }
 
-const { errorCodes } = require('kafkajs/src/protocol/error') as {
+const { errorCodes } = errorModule as {
   errorCodes: { code: number; type: string; message: string }[];
 };
 

@@ -114,6 +114,7 @@ async function produceTo(
 
 function faultOf(queue: PartitionQueue, code: number): Error {
   const isInvalid = code === CODE.invalidRecord || code === CODE.corruptMessage;
-  if (isInvalid && hasKeylessRecord(queue.batches[0])) return new KeylessRecordError(queue.topic);
+  if (isInvalid && hasKeylessRecord(sealBatch(queue.batches[0])))
+    return new KeylessRecordError(queue.topic);
   return new BrokerError(code, `a write to ${describePartition(queue)}`);
 }

@@ -1,0 +1,207 @@
+/** Each shortcut against the plain way to the same result. Those of JSON and the store are in their own suites. */
+import fc from 'fast-check';
+import { RE2JS } from 're2js';
+import { expect, onTestFinished, test } from 'vitest';
+import { nativeRegex } from '../../src/functions/native-regex.js';
+import { Regex } from '../../src/functions/regex.js';
+import { scalarFunction } from '../../src/functions/registry.js';
+import { First } from '../../src/operators/first.js';
+import { Change } from '../../src/operators/operator.js';
+import { Rank } from '../../src/operators/rank.js';
+import { StateFile } from '../../src/state/state-file.js';
+import { Store } from '../../src/state/store.js';
+import { ByteWriter, newView } from '../../src/values/bytes.js';
+import { TimePattern } from '../../src/values/time-pattern.js';
+import { BIGINT } from '../../src/values/types.js';
+import { readTopic } from '../support/records.js';
+import { SEED, seeded } from '../support/scratch.js';
+import { simulate } from '../support/simulate.js';
+
+fc.configureGlobal({ seed: SEED, numRuns: 1000 });
+
+test.each([0, 1, 2, 3])('a Top-1 gives the changes that the general ranking does (%i)', (run) => {
+  const step = {
+    table: 'top',
+    function: 'ROW_NUMBER',
+    limit: 1,
+    retracts: false,
+    latestFirst: run % 2 === 0,
+    partitionBy: [{ index: 0, type: BIGINT }],
+    orderBy: [{ index: 1, type: BIGINT, order: { descending: run < 2, nullsFirst: true } }],
+    ties: [{ index: 2, type: BIGINT }],
+  };
+  const [quick, general] = [First, Rank].map((Operator) => {
+    const random = seeded(10 * SEED + run);
+    const store = new Store(new StateFile(''), () => 3000);
+    onTestFinished(() => store.close());
+    const turns: string[][] = [];
+    const operator = new Operator(step, { tables: store }, (changes) =>
+      turns.at(-1)!.push(...changes.map((change) => JSON.stringify(change))),
+    );
+    for (let turn = 0; turn < 200; turn++) {
+      turns.push([]);
+      const row = () => [random(5 + turn), random(9) === 0 ? null : random(4), random(3)];
+      operator.apply(
+        Array.from(
+          { length: random(30) },
+          () => new Change(row(), 1, random(3), 0, random(2), random(2)),
+        ),
+      );
+      operator.flush();
+      store.spill();
+    }
+    return turns.map((changes) => changes.sort());
+  });
+  expect(First.suits(step)).toBe(true);
+  expect(quick).toEqual(general);
+  expect(quick.flat().length).toBeGreaterThan(500);
+});
+
+test('text that is copied as bytes gives what text that is decoded does', async () => {
+  const random = seeded(SEED);
+  const text = () =>
+    random(8) === 0 ? null : 'ab/c'.repeat(random(2) * random(40)) + 'ABC'[random(3)];
+  const records = Array.from({ length: 400 }, (_, t) =>
+    JSON.stringify({ t, k: text(), v: text(), w: text() }),
+  );
+  const queries = {
+    copied: 'STREAM copied AS SELECT v, v AS again, w FROM a',
+    keyed: "STREAM keyed WITH ('key.columns' = 'k') AS SELECT k, v FROM a WHERE v <> w",
+    computed:
+      "STREAM computed AS SELECT UPPER(v) AS u, COALESCE(v, w) AS c, ARRAY[v] AS l, w FROM a WHERE k LIKE '%A'",
+    united: 'STREAM united AS SELECT t, v FROM a UNION ALL SELECT t, w FROM a',
+    joined:
+      'STREAM joined AS SELECT x.t, x.v, y.w FROM a x JOIN a y WITHIN 1 MILLISECOND ON x.k = y.k',
+    grouped:
+      'TABLE grouped AS SELECT k, MAX(v) AS most, COUNT(DISTINCT w) AS kinds FROM a GROUP BY k',
+    latest: "TABLE latest WITH ('key.columns' = 'k') AS SELECT k, v FROM a",
+    failing: 'STREAM failing AS SELECT v, CAST(w AS INTEGER) AS n FROM a',
+  };
+  const outcomes = [];
+  // A string with an escape in it is never left as bytes.
+  for (const respell of [
+    (json) => json,
+    (json) => json.replace(/[ABC]/g, (letter) => `\\u00${letter.charCodeAt(0).toString(16)}`),
+  ]) {
+    const simulation = simulate();
+    const statements = Object.values(queries).map((query) => `CREATE ${query};`);
+    await simulation.deploy(
+      `CREATE STREAM a (t BIGINT, k VARCHAR, v VARCHAR, w VARCHAR) WITH ('timestamp' = 't'); ${statements.join('\n')}`,
+    );
+    await simulation.append(
+      'a',
+      records.map((json) => ({ value: respell(json) })),
+    );
+    await simulation.run('final');
+    const outcome = [await simulation.rows('SELECT error FROM sys.rejects')];
+    for (const name of Object.keys(queries))
+      outcome.push(await simulation.rows(`SELECT * FROM ${name}`));
+    outcome.push((await readTopic(simulation.log, 'keyed')).map(({ key }) => key));
+    outcomes.push(outcome.map((rows) => rows.map((row) => JSON.stringify(row)).sort()));
+  }
+  expect(outcomes[0]).toEqual(outcomes[1]);
+  expect(Math.min(...outcomes[0].map(({ length }) => length))).toBeGreaterThan(10);
+});
+
+test("a pattern matches as RE2's does, wherever JavaScript's own is used for it", () => {
+  const pieces = fc.constantFrom(
+    ...'ab-.^$|()?*+ é',
+    '(',
+    ')',
+    '(?:',
+    '[ab]',
+    '[^a]',
+    '[a-c-]',
+    '[?&]',
+    '\\d',
+    '\\W',
+    '\\.',
+    '\\s',
+    '{2}',
+    '{0,2}',
+    '{1,}',
+    '(a)',
+    '(b*)',
+    '[[:alpha:]]',
+  );
+  const texts = fc.array(fc.string({ unit: fc.constantFrom(...'aab1-.& \n\ré😀'), maxLength: 8 }), {
+    minLength: 6,
+  });
+  let native = 0;
+  fc.assert(
+    fc.property(fc.string({ unit: pieces, maxLength: 7 }), texts, (pattern, some) => {
+      let plain;
+      try {
+        plain = RE2JS.compile(pattern);
+      } catch {
+        return;
+      }
+      const regex = new Regex(pattern);
+      if (nativeRegex(pattern)) native++;
+      for (const text of some) {
+        const matcher = plain.matcher(text);
+        const isFound = matcher.find();
+        expect(regex.test(text)).toBe(isFound);
+        for (let group = 0; group <= regex.groupCount; group++)
+          expect(regex.extract(text, group)).toBe(isFound ? matcher.group(group) : null);
+      }
+    }),
+    { numRuns: 5000 },
+  );
+  expect(native).toBeGreaterThan(1000);
+});
+
+test('a pattern that could backtrack for long is left to RE2', () => {
+  expect(['(a+)+$', '(a|aa)*$', '(?:a*){9}b'].map(nativeRegex)).toEqual([
+    undefined,
+    undefined,
+    undefined,
+  ]);
+  expect(nativeRegex(`${'a*'.repeat(10)}b`)!.textLengthMax).toBeLessThan(4);
+  expect(nativeRegex('a?'.repeat(30) + 'a'.repeat(30))!.textLengthMax).toBeLessThan(0);
+  expect(nativeRegex('[?&]id=([^&]*)')!.textLengthMax).toBeGreaterThan(900);
+});
+
+test('a time pattern that remembers its last text writes what a new one does', () => {
+  const patterns = fc.constantFrom('yyyy-MM-dd', 'HH:mm', 'hh a ss', 'ss.SSS');
+  const steps = fc.array(
+    fc.oneof(fc.integer({ min: -999, max: 999 }), fc.integer({ min: -99_999, max: 99_999 })),
+  );
+  fc.assert(
+    fc.property(patterns, fc.constantFrom(0, 3, 6), steps, (pattern, precision, moves) => {
+      const used = new TimePattern(pattern);
+      let time = 0;
+      for (const move of moves)
+        expect(used.format((time += move), precision)).toBe(
+          new TimePattern(pattern).format(time, precision),
+        );
+    }),
+  );
+});
+
+test('SPLIT_INDEX gives the piece that splitting all of the text does', () => {
+  const pieceOf = scalarFunction('SPLIT_INDEX')!.implement({});
+  const text = (maxLength) =>
+    fc.string({ unit: fc.constantFrom('a', '/'), minLength: 1, maxLength });
+  fc.assert(
+    fc.property(text(12), text(2), fc.nat(6), (value, separator, index) => {
+      expect(pieceOf(value, separator, index)).toBe(value.split(separator)[index] ?? null);
+    }),
+  );
+});
+
+test('bytes that are copied by words arrive as they were', () => {
+  const source = Buffer.from(Array.from({ length: 520 }, (_, index) => index * 7));
+  const out = new ByteWriter(1);
+  for (let count = 0; count < 500; count++) {
+    const start = count % 5;
+    out.reset().byte(1);
+    out.appendWords(newView(source), start, start + count);
+    expect(
+      out
+        .view()
+        .subarray(1)
+        .equals(source.subarray(start, start + count)),
+    ).toBe(true);
+  }
+});
