@@ -18,6 +18,8 @@ const SETTINGS: Settings = {
   'table.local-time-zone': 'UTC',
   'state.backend.type': 'rocksdb',
   'state.backend.rocksdb.use-bloom-filter': true,
+  // Without this, the filter of a large file does not stay in the block cache.
+  'state.backend.rocksdb.memory.partitioned-index-filters': true,
   'state.backend.rocksdb.timer-service.factory': 'heap',
   'taskmanager.memory.managed.size': '256m',
   'execution.checkpointing.interval': `${BACKLOG_COMMIT_INTERVAL_MS} ms`,

@@ -25,6 +25,21 @@ function isExternal(id, importer) {
   return isOwn && !BUNDLED.includes(id.split('/')[0]);
 }
 
+function licensesOf(modules) {
+  const folders = modules.flatMap(
+    (id) => /^.*node_modules[\\/](?:@[^\\/]+[\\/])?[^\\/]+/.exec(id) ?? [],
+  );
+  const notices = [...new Set(folders)].sort().map((folder) => {
+    const { name, version, license } = JSON.parse(
+      fs.readFileSync(path.join(folder, 'package.json')),
+    );
+    const files = fs.readdirSync(folder).filter((file) => /^licen[sc]e/i.test(file));
+    const texts = files.map((file) => fs.readFileSync(path.join(folder, file), 'utf8'));
+    return [`${name} ${version} (${license})`, ...texts].join('\n\n');
+  });
+  return notices.join('\n\n');
+}
+
 try {
   fs.rmSync('dist', { recursive: true, force: true });
   const nearleyc = [
@@ -36,15 +51,18 @@ try {
   // Standard output stays empty, because `npm pack` prints its result there.
   execFileSync(process.execPath, nearleyc, { stdio: ['ignore', 2, 2] });
   // One bundle each, since calls within a module are faster than calls between modules.
+  const modules = [];
   for (const [name, file] of Object.entries(ENTRY_POINTS)) {
-    await build({
+    const { output } = await build({
       input: { [name]: file },
       platform: 'node',
       external: isExternal,
       // Chunks lie beside their entry point, so that a path relative to a module holds in both.
       output: { dir: 'dist', chunkFileNames: `${path.dirname(name)}/[name]-[hash].js` },
     });
+    modules.push(...output.flatMap(({ moduleIds = [] }) => moduleIds));
   }
+  fs.writeFileSync('dist/BUNDLED-LICENSES.txt', licensesOf(modules));
   // What the package exports is the types for users' functions, and no code.
   fs.copyFileSync('src/functions/user/api.ts', 'dist/index.d.ts');
   fs.writeFileSync('dist/index.js', 'export {};\n');

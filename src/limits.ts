@@ -66,7 +66,7 @@ export const PUBLISH_BYTES_MAX = 64 * MIB;
 
 /** Rows that go through the operators together; small enough to die young. */
 export const BATCH_ROWS = 512;
-/** State entries that closing or purging handles before the event loop gets a turn. */
+/** State entries that closing, purging or saving handles before the event loop gets a turn. */
 export const STEP_ENTRIES = 8192;
 /** Groups and distinct values that a pre-aggregation holds before it passes them on. */
 export const PARTIAL_ENTRIES_MAX = 16_384;
@@ -88,9 +88,9 @@ export const REJECT_LOG_INTERVAL_MS = 10 * SECOND;
 
 // State.
 
-/** Shared by a worker's tasks. A task over its share commits, then evicts. */
-export const CACHE_BYTES = 64 * MIB;
-export const TASK_CACHE_BYTES_MIN = 1 * MIB;
+/** Shared by a worker's tasks. A task over its share commits, evicts, and in the end writes to its file. */
+export const CACHE_BYTES = 96 * MIB;
+export const TASK_CACHE_BYTES_MIN = 2 * MIB;
 /** How far SQLite may lag the changelog, which is the tail that a crash replays. */
 export const CHECKPOINT_INTERVAL_MS = 5 * SECOND;
 /** Under a backlog most windows close within moments, and need never reach SQLite. */

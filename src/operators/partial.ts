@@ -12,6 +12,7 @@ import {
   type OperatorContext,
   rejectFailed,
 } from './operator.js';
+import { Gathering } from './parts/gathering.js';
 import { ValueLists } from './parts/value-lists.js';
 import { WindowGrid } from './parts/window-grid.js';
 
@@ -33,6 +34,7 @@ export class Partial implements Operator {
   private readonly lists: readonly ValueLists[];
   private readonly empty: Row;
   private readonly output: Batcher;
+  private readonly gathering = new Gathering(PARTIAL_ENTRIES_MAX);
   private slices = new Map<number, Slice[]>();
   private groups: Change[] = [];
   private slice: Slice;
@@ -70,7 +72,7 @@ export class Partial implements Operator {
       for (let i = 0; i < lists.length; i++) lists[i].add(group, change);
     }
     const entries = lists.reduce((sum, { size }) => sum + size, this.groups.length);
-    if (entries >= PARTIAL_ENTRIES_MAX) this.flush();
+    if (this.gathering.isDue(changes.length, entries)) this.flush();
   }
 
   /** Makes `slice` the one for this row, or rejects the row as late. */
@@ -131,6 +133,7 @@ export class Partial implements Operator {
   }
 
   flush(): void {
+    this.gathering.passed(this.groups.length);
     for (const lists of this.lists) lists.flush(this.output);
     // A window has no retractions, so a group there with no rows is one whose rows were rejected.
     for (const group of this.groups)

@@ -16,9 +16,11 @@ import {
 import { type AccumulatorCode, emptyGroup, GroupCodec } from './parts/accumulators.js';
 import { deleteRange } from './parts/agenda.js';
 import { Expiry } from './parts/deadlines.js';
+import { Gathering } from './parts/gathering.js';
 import { TrackedValues } from './parts/tracked-values.js';
 import { WindowGrid } from './parts/window-grid.js';
 
+const TOUCHED_MAX = 4 * PARTIAL_ENTRIES_MAX;
 const NO_BOUNDS: Row = [];
 
 /** A group that has had input since the last flush. */
@@ -44,7 +46,8 @@ export class Running implements Operator {
   private readonly width: number;
   private readonly empty: Row;
   private readonly output: Batcher;
-  private readonly touched = new Map<Key, Touched>();
+  private readonly gathering = new Gathering(TOUCHED_MAX);
+  private touched = new Map<Key, Touched>();
   /** All windows that end before this have been purged. */
   private purgedUntil = NO_TIME;
 
@@ -76,8 +79,10 @@ export class Running implements Operator {
         // The group is one row, and its count is that row's weight.
         rejectFailed(this.context, change.with(change.row, change.row[0] as number), error);
       }
-      if (this.touched.size >= 4 * PARTIAL_ENTRIES_MAX) this.flush();
+      // One row may count in many windows.
+      if (this.touched.size >= TOUCHED_MAX) this.flush();
     }
+    if (!this.grid && this.gathering.isDue(changes.length, this.touched.size)) this.flush();
   }
 
   private addToWindows({ row }: Change, grid: WindowGrid): void {
@@ -116,6 +121,7 @@ export class Running implements Operator {
   }
 
   flush(): void {
+    this.gathering.passed(this.touched.size);
     for (const [key, { group, keys, shown }] of this.touched) {
       // A count is below zero only if a TTL has taken the rows that are retracted.
       if (keys.length > 0 && (group[0] as number) <= 0 && !this.values.holdsAny(key)) {
@@ -128,7 +134,7 @@ export class Running implements Operator {
       if (shown) this.output.push(shown);
       if (current) this.output.push(current);
     }
-    this.touched.clear();
+    this.touched = new Map();
     this.output.flush();
   }
 

@@ -5,28 +5,15 @@
 import { crc32 } from '@node-rs/crc32';
 import { DamagedFileError, type Sqlite, type Statement } from '../sqlite.js';
 import { ByteReader, ByteWriter, latin1Text } from '../values/bytes.js';
-import { type Key, KEY_END } from '../values/key.js';
+import type { Key } from '../values/key.js';
 import { Block } from './block.js';
+import { BEYOND_ALL, type BlockPlace, type BlockStore, type StoredBlock } from './block-store.js';
 
 export const BLOCKS_SCHEMA =
   'CREATE TABLE blocks (bound BLOB NOT NULL UNIQUE, content BLOB NOT NULL);';
 
 /** SQLite notices broken pages, but not a changed byte within a value. */
 const CHECKSUM_BYTES = 4;
-
-export interface StoredBlock {
-  /** False for the empty stretch after a table's last row. */
-  readonly hasRow: boolean;
-  /** It has all the keys up to this one that the block before it does not. */
-  readonly bound: Key;
-  readonly block: Block;
-}
-
-const BEYOND_ALL: StoredBlock = {
-  hasRow: false,
-  bound: KEY_END,
-  block: new Block(Buffer.alloc(0), 0),
-};
 
 export class BlockRows {
   private readonly select: Statement<Buffer>;
@@ -47,8 +34,16 @@ export class BlockRows {
     this.remove = db.prepare('DELETE FROM blocks WHERE bound = ?');
   }
 
-  /** The block in which the key is, or would be. */
-  find(table: Key, key: Key): StoredBlock {
+  of(table: Key): BlockStore {
+    return {
+      find: (key) => this.find(table, key),
+      put: (place, entries, length) => this.put(table, place, entries, length),
+      delete: ({ isStored, bound }) =>
+        void (isStored && this.remove.run(this.bytesOf(table, bound))),
+    };
+  }
+
+  private find(table: Key, key: Key): StoredBlock {
     const content = this.select.get(this.bytesOf(table, key));
     if (!content) return BEYOND_ALL;
     const isWhole =
@@ -62,27 +57,18 @@ export class BlockRows {
     for (let i = 0; i < table.length; i++)
       if (content[at + i] !== table.charCodeAt(i)) return BEYOND_ALL;
     const bound = latin1Text(content, at + table.length, at + length);
-    return { hasRow: true, bound, block: new Block(content, at + length) };
+    return { isStored: true, bound, block: new Block(content, at + length) };
   }
 
-  put(
-    table: Key,
-    { hasRow, bound }: Omit<StoredBlock, 'block'>,
-    entries: DataView,
-    length: number,
-  ): void {
+  private put(table: Key, { isStored, bound }: BlockPlace, entries: Buffer, length: number): void {
     const { content } = this;
     const key = this.bytesOf(table, bound);
     content.length = CHECKSUM_BYTES;
     content.varint(key.length);
     content.append(key);
-    content.appendWords(entries, 0, length);
+    content.append(entries, 0, length);
     content.bytes.writeUInt32BE(crc32(content.bytes.subarray(CHECKSUM_BYTES, content.length)));
-    (hasRow ? this.update : this.insert).run(content.view(), key);
-  }
-
-  delete(table: Key, { hasRow, bound }: StoredBlock): void {
-    if (hasRow) this.remove.run(this.bytesOf(table, bound));
+    (isStored ? this.update : this.insert).run(content.view(), key);
   }
 
   /** Valid until the next call. */

@@ -1,12 +1,9 @@
-import type { Bytes } from '../log/batch.js';
 import { ByteWriter } from '../values/bytes.js';
 import { type Key, KEY_END } from '../values/key.js';
-import { Block, writeEntry } from './block.js';
-import type { BlockRows, StoredBlock } from './block-rows.js';
+import { Block, BLOCK_BYTES_MAX } from './block.js';
+import type { BlockStore, StoredBlock } from './block-store.js';
 import { keyAfter } from './table.js';
 
-/** With its key it fits one page of SQLite's. Only a block of one entry is larger. */
-const BLOCK_BYTES_MAX = 3950;
 /** A run of new entries is cut here, which leaves room for a few more. */
 const BLOCK_BYTES_FILLED = 3600;
 /** What is left of a block below this size joins the next. */
@@ -15,25 +12,27 @@ const BLOCK_BYTES_MIN = 512;
 /** Merges one table's changes into its blocks. Each block that they touch is read and written once. */
 export class BlockWriter {
   /** The entries that are settled, and in no stored block yet. */
-  private readonly out = new ByteWriter(4 * BLOCK_BYTES_MAX);
+  private readonly out = new ByteWriter();
   private open?: StoredBlock;
   /** The first of the open block's entries that has not been dealt with. */
   private next = 0;
 
-  constructor(
-    private readonly rows: BlockRows,
-    private readonly table: Key,
-  ) {}
+  constructor(private readonly blocks: BlockStore) {}
 
   /** Keys must rise. A null value deletes. */
-  write(key: Key, value: Bytes | null): void {
+  write(key: Key, value: DataView | null, start: number, end: number): void {
+    const { out } = this;
     while (this.open && key > this.open.bound) this.close(this.open);
-    const { block } = (this.open ??= this.rows.find(this.table, key));
+    const { block } = (this.open ??= this.blocks.find(key));
     const index = block.seek(key, this.next);
     this.keepUntil(block, index);
     if (block.has(index, key)) this.next++;
-    if (value) writeEntry(this.out, key, value.words, value.length);
-    while (this.out.length > 2 * BLOCK_BYTES_MAX && this.cut(BLOCK_BYTES_FILLED));
+    if (!value) return;
+    out.varint(key.length);
+    out.latin1(key);
+    out.varint(end - start);
+    out.appendWords(value, start, end);
+    while (out.length > 2 * BLOCK_BYTES_MAX && this.cut(BLOCK_BYTES_FILLED));
   }
 
   finish(): void {
@@ -48,18 +47,18 @@ export class BlockWriter {
 
   /** May open the next block, to take what is left. */
   private close(open: StoredBlock): void {
-    const { out, rows, table } = this;
+    const { out, blocks } = this;
     this.keepUntil(open.block, open.block.count);
     this.open = undefined;
     this.next = 0;
     while (out.length > BLOCK_BYTES_MAX && this.cut(Math.min(out.length / 2, BLOCK_BYTES_FILLED)));
     if (out.length >= BLOCK_BYTES_MIN || (out.length > 0 && open.bound === KEY_END)) {
-      rows.put(table, open, out.words, out.length);
+      blocks.put(open, out.bytes, out.length);
       out.reset();
       return;
     }
-    rows.delete(table, open);
-    if (out.length > 0) this.open = rows.find(table, keyAfter(open.bound));
+    blocks.delete(open);
+    if (out.length > 0) this.open = blocks.find(keyAfter(open.bound));
   }
 
   /** Stores the first entries as a new block of about this size, unless there is only one. */
@@ -72,7 +71,7 @@ export class BlockWriter {
       settled.starts.findLastIndex((start) => start <= bytes),
     );
     const end = settled.starts[count];
-    this.rows.put(this.table, { hasRow: false, bound: settled.keyAt(count - 1) }, out.words, end);
+    this.blocks.put({ isStored: false, bound: settled.keyAt(count - 1) }, out.bytes, end);
     out.bytes.copyWithin(0, end, out.length);
     out.length -= end;
     return true;

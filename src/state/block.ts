@@ -1,13 +1,12 @@
 /** Entries of one table in key order, as one run of bytes: a key and a value, each after its length. */
-import { ByteReader, type ByteWriter, latin1Text } from '../values/bytes.js';
+import { ByteReader, latin1Text } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
 
-export function writeEntry(out: ByteWriter, key: Key, value: DataView, length: number): void {
-  out.varint(key.length);
-  out.latin1(key);
-  out.varint(length);
-  out.appendWords(value, 0, length);
-}
+/** With its key it fits one page of SQLite's. Only a block of one entry is larger. */
+export const BLOCK_BYTES_MAX = 3950;
+/** What a block costs in memory besides its bytes. */
+const BLOCK_OVERHEAD = 400;
+const ENTRY_OVERHEAD = 8;
 
 export class Block {
   /** Where each entry starts, and then where the last one ends. */
@@ -17,18 +16,35 @@ export class Block {
   constructor(
     readonly bytes: Buffer,
     start: number,
+    end = bytes.length,
   ) {
-    const input = (this.input = new ByteReader(bytes, start));
-    while (!input.done) {
-      this.starts.push(input.at);
-      input.skipCounted();
+    this.input = new ByteReader(bytes);
+    this.index(start, end);
+  }
+
+  /** Takes other entries into the same memory, which they must fit. */
+  refill(entries: Buffer, length: number): void {
+    entries.copy(this.bytes, 0, 0, length);
+    this.index(0, length);
+  }
+
+  private index(start: number, end: number): void {
+    const { input, starts } = this;
+    let count = 0;
+    for (input.at = start; input.at < end; input.skipCounted()) {
+      starts[count++] = input.at;
       input.skipCounted();
     }
-    this.starts.push(bytes.length);
+    starts[count] = end;
+    starts.length = count + 1;
   }
 
   get count(): number {
     return this.starts.length - 1;
+  }
+
+  get cost(): number {
+    return BLOCK_OVERHEAD + ENTRY_OVERHEAD * this.count + this.bytes.length;
   }
 
   /** The first entry from `low` on whose key is not below this one, or else `count`. */
@@ -46,7 +62,7 @@ export class Block {
   }
 
   /** Below zero if the entry's key is the lower one. */
-  compare(index: number, key: Key): number {
+  private compare(index: number, key: Key): number {
     const { bytes, input } = this;
     input.at = this.starts[index];
     const length = input.varint();

@@ -1,6 +1,5 @@
 import { ByteWriter } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
-import type { BlockWriter } from './block-writer.js';
 import { KeyFilter } from './key-filter.js';
 import { byKey, type Placed, SortedEntries } from './sorted-entries.js';
 import type { StoredTable } from './stored-table.js';
@@ -13,12 +12,12 @@ const HEAP_PER_ENCODED_BYTE = 3;
 const TYPICAL_ENTRY_BYTES = 40;
 
 /** The size of the filter of evicted keys, as a part of what the cache held when it first overflowed. */
-const FILTER_PART = 1 / 8;
+const FILTER_PART = 1 / 3;
 
 class Entry<V> implements Placed {
   /** Changed since the last commit. */
   dirty = false;
-  /** Committed, and newer than the file. */
+  /** Committed, and newer than what is stored. */
   unsaved = false;
   /** The changelog's last word on the key is a value. */
   logged: boolean;
@@ -31,22 +30,22 @@ class Entry<V> implements Placed {
     readonly key: Key,
     /** Undefined if the table does not have the key. */
     public value: V | undefined,
-    /** The file has a row for the key. */
-    public inFile: boolean,
+    /** The stored table has the key. */
+    public isStored: boolean,
   ) {
-    this.logged = inFile;
+    this.logged = isStored;
   }
 }
 
 /** A null value is a tombstone. It is valid only during the call. */
 export type LogEntry = (table: Key, key: Key, value: ByteWriter | null) => void;
 
-/** One table under the write-back cache. A change goes from here to the changelog, and then to the file. */
+/** One table under the write-back cache. A change goes from here to the changelog, and then to the stored table. */
 export class CachedTable<V> implements StateTable<V> {
   /** An estimate of the heap that the cache holds. */
   bytes = 0;
   private readonly entries = new Map<Key, Entry<V>>();
-  /** Those that the table has and the file does not. */
+  /** Those with a value whose keys are not stored. */
   private readonly fresh = new SortedEntries<Entry<V>>();
   private dirty: Entry<V>[] = [];
   private unsaved: Entry<V>[] = [];
@@ -55,16 +54,15 @@ export class CachedTable<V> implements StateTable<V> {
   private readonly encoded = new ByteWriter();
   /** The mean size of the values of the last commit that had any. */
   private typicalBytes = TYPICAL_ENTRY_BYTES;
-  /** If the file had nothing to begin with, then what the cache lacks of it has been evicted. */
+  /** If nothing was stored to begin with, then every key that the cache lacks has been evicted. */
   private readonly beganEmpty: boolean;
   private evicted?: KeyFilter;
-  private isFileEmpty: boolean;
 
   constructor(
     readonly stored: StoredTable,
     private readonly codec: Codec<V>,
   ) {
-    this.beganEmpty = this.isFileEmpty = stored.isEmpty;
+    this.beganEmpty = stored.isEmpty;
   }
 
   /** A guess at what `logChanges` would write, since entries are encoded only then. */
@@ -80,7 +78,7 @@ export class CachedTable<V> implements StateTable<V> {
     const entry = this.find(key) ?? this.admit(new Entry<V>(key, undefined, false), 0);
     if (entry.value === undefined) {
       this.resize(entry, this.typicalBytes);
-      if (!entry.inFile) this.fresh.add(entry);
+      if (!entry.isStored) this.fresh.add(entry);
     }
     entry.value = value;
     this.markDirty(entry);
@@ -94,13 +92,13 @@ export class CachedTable<V> implements StateTable<V> {
 
   delete(key: Key): void {
     const entry = this.entries.get(key) ?? this.admit(new Entry<V>(key, undefined, true), 0);
-    if (entry.value !== undefined && !entry.inFile) this.fresh.delete(entry);
+    if (entry.value !== undefined && !entry.isStored) this.fresh.delete(entry);
     entry.value = undefined;
     this.resize(entry, 0);
     this.markDirty(entry);
   }
 
-  /** What it reads from the file is not cached: a scan passes once. */
+  /** What it reads of the stored table is not cached: a scan passes once. */
   scan(from: Key, to: Key, limit: number): StateEntry<V>[] {
     const fresh = this.fresh.range(from, to, limit);
     const found: StateEntry<V>[] = [];
@@ -110,12 +108,11 @@ export class CachedTable<V> implements StateTable<V> {
         found.push([fresh[next].key, fresh[next].value as V]);
       return found.length < limit;
     };
-    if (!this.isFileEmpty) {
-      this.stored.scan(from, to, (block, index) => {
-        const key = block.keyAt(index);
+    if (!this.stored.isEmpty) {
+      this.stored.scan(from, to, (key, stored) => {
         if (!takeFreshBefore(key)) return false;
         const entry = this.entries.get(key);
-        const value = entry ? entry.value : this.codec.read(block.valueAt(index));
+        const value = entry ? entry.value : this.codec.read(stored.value);
         return value === undefined || found.push([key, value]) < limit;
       });
     }
@@ -179,8 +176,8 @@ export class CachedTable<V> implements StateTable<V> {
         log(prefix, key, null);
       }
       entry.logged = value !== undefined;
-      if (value === undefined && !entry.inFile) {
-        // The file never had it, and now never needs to hear of it.
+      if (value === undefined && !entry.isStored) {
+        // It was never stored, and now never needs to be.
         if (entry.unsaved) this.staleInUnsaved++;
         entry.unsaved = false;
         this.drop(entry);
@@ -199,24 +196,24 @@ export class CachedTable<V> implements StateTable<V> {
     this.staleInUnsaved = 0;
   }
 
-  /** Gives what the file lacks, in key order. Every change must be committed by then. */
-  saveChanges(writerOf: (table: Key) => BlockWriter): void {
+  /** Hands on what has been committed. Every change must be committed by then. */
+  pack(): void {
     this.tidyUnsaved();
     if (this.unsaved.length === 0) return;
-    const writer = writerOf(this.stored.prefix);
-    for (const entry of this.unsaved.sort(byKey)) {
-      writer.write(entry.key, entry.value === undefined ? null : this.encode(entry.value));
+    this.stored.pack((write) => {
+      for (const { key, value } of this.unsaved.sort(byKey))
+        write(key, value === undefined ? null : this.encode(value));
+    });
+    for (const entry of this.unsaved) {
       entry.unsaved = false;
-      entry.inFile = entry.value !== undefined;
-      if (!entry.inFile) this.drop(entry);
+      entry.isStored = entry.value !== undefined;
+      if (!entry.isStored) this.drop(entry);
     }
     this.unsaved = [];
     this.fresh.clear();
-    this.stored.forget();
-    this.isFileEmpty = false;
   }
 
-  /** Drops the oldest entries, those not used lately first. Every change must be saved by then. */
+  /** Drops the oldest entries, those not used lately first. Every change must be packed by then. */
   evictTo(bytes: number): void {
     const filterBytes = FILTER_PART * this.bytes;
     for (const spareUsed of [true, false]) {
@@ -227,7 +224,7 @@ export class CachedTable<V> implements StateTable<V> {
           continue;
         }
         this.drop(entry);
-        if (entry.inFile && this.beganEmpty)
+        if (entry.isStored && this.beganEmpty)
           (this.evicted ??= new KeyFilter(filterBytes)).add(entry.key);
       }
     }

@@ -60,7 +60,8 @@ export async function restore(
       replay.take(stretch);
       if (replay.isFull) replay.saveTo(file, checkpoint);
     }
-    if (replay.records > 0) replay.saveTo(file, checkpoint);
+    // A new file says whose it is before it takes anything.
+    if (replay.records > 0 || !found) replay.saveTo(file, checkpoint);
     // A new leader's end can lag for a moment. Going on from there would repeat committed work.
     if (checkpoint.offset < bounds.end) {
       throw new WeirError(

@@ -1,9 +1,9 @@
-import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Stretch } from '../log/read-range.js';
-import { latin1Text } from '../values/bytes.js';
+import { latin1Text, newView } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
 import { refuseNewerFormat } from '../versions.js';
+import { BlockWriter } from './block-writer.js';
 import type { Checkpoint, StateFile } from './state-file.js';
 import { PREFIX_BYTES } from './table.js';
 
@@ -35,14 +35,23 @@ export class Replay {
   }
 
   saveTo(file: StateFile, checkpoint: Checkpoint): void {
-    file.save(checkpoint, (writerOf) => {
-      for (const key of [...this.values.keys()].sort()) {
-        const value = this.values.get(key);
-        writerOf(key.slice(0, PREFIX_BYTES)).write(
-          key.slice(PREFIX_BYTES),
-          value ? bytesOf(value) : null,
-        );
+    const keys = [...this.values.keys()].sort();
+    file.save(() => {
+      for (let next = 0; next < keys.length;) {
+        const table = keys[next].slice(0, PREFIX_BYTES);
+        const writer = new BlockWriter(file.blocks.of(table));
+        for (; keys.at(next)?.startsWith(table); next++) {
+          const value = this.values.get(keys[next]);
+          writer.write(
+            keys[next].slice(PREFIX_BYTES),
+            value ? newView(value) : null,
+            0,
+            value?.length ?? 0,
+          );
+        }
+        writer.finish();
       }
+      return checkpoint;
     });
     this.values.clear();
     this.bytes = 0;

@@ -1,8 +1,6 @@
 /** A task's SQLite file. It holds what committed transactions logged, up to an offset. */
 import { openDatabase, shrink, sizeOf, type Sqlite } from '../sqlite.js';
-import type { Key } from '../values/key.js';
 import { BlockRows, BLOCKS_SCHEMA } from './block-rows.js';
-import { BlockWriter } from './block-writer.js';
 
 const SCHEMA = `${BLOCKS_SCHEMA}
   CREATE TABLE checkpoint (
@@ -52,16 +50,14 @@ export class StateFile {
       .get();
   }
 
-  /** Writes tables' changes and the checkpoint that they lead to in one transaction. */
-  save(checkpoint: Checkpoint, changes: (writerOf: (table: Key) => BlockWriter) => void): void {
+  /**
+   * Runs `write` in one transaction, with the checkpoint that it leads to if there is one. The blocks may
+   * be ahead of the checkpoint, since replaying a change does no harm.
+   */
+  save(write: () => Checkpoint | undefined): void {
     this.db.transaction(() => {
-      const writers = new Map<Key, BlockWriter>();
-      changes((table) => {
-        const writer = writers.get(table) ?? new BlockWriter(this.blocks, table);
-        writers.set(table, writer);
-        return writer;
-      });
-      for (const writer of writers.values()) writer.finish();
+      const checkpoint = write();
+      if (!checkpoint) return;
       this.db
         .prepare('INSERT OR REPLACE INTO checkpoint VALUES (1, :owner, :offset, :inStepAt)')
         .run(checkpoint);

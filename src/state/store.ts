@@ -1,15 +1,16 @@
 import assert from 'node:assert';
 import { createHash } from 'node:crypto';
+import { STEP_ENTRIES } from '../limits.js';
 import type { Key } from '../values/key.js';
 import { CachedTable, type LogEntry } from './cached-table.js';
 import type { Checkpoint, StateFile } from './state-file.js';
 import { StoredTable } from './stored-table.js';
 import { type Codec, PREFIX_BYTES, type StateTable, type Tables } from './table.js';
 
-/** What an eviction leaves. The more room there is, the more changes share each write of a block. */
+/** Of a task's share of memory, for live entries and for packed ones. Blocks read from the file get what these leave. */
+const [CACHE_PART, PACKED_PART] = [4 / 12, 7 / 12];
+/** What an eviction leaves of the live entries' part. */
 const KEPT_PART = 1 / 4;
-/** Beyond its share of the cache, a task keeps this part of that again in blocks of its file. */
-const BLOCK_CACHE_PART = 1 / 4;
 
 /** All the tables of one task. After any method throws, the store must be closed and restored. */
 export class Store implements Tables {
@@ -28,32 +29,44 @@ export class Store implements Tables {
     const prefix = createHash('sha256').update(name).digest().toString('latin1', 0, PREFIX_BYTES);
     assert(!this.tables.has(prefix), `the state table ${name} is opened once`);
     const table = new CachedTable(
-      new StoredTable(this.file.blocks, prefix, this.makeRoomForBlock),
+      new StoredTable(prefix, this.file.blocks.of(prefix), this.limitReadBlocks),
       codec,
     );
     this.tables.set(prefix, table);
     return table;
   }
 
-  private readonly makeRoomForBlock = (): void => {
-    const stored = [...this.tables.values()].map((table) => table.stored);
-    const bytes = stored.reduce((sum, { cachedBytes }) => sum + cachedBytes, 0);
-    if (bytes > BLOCK_CACHE_PART * this.cacheBytes()) for (const table of stored) table.forget();
+  private sum(sizeOf: (table: CachedTable<unknown>) => number): number {
+    let bytes = 0;
+    for (const table of this.tables.values()) bytes += sizeOf(table);
+    return bytes;
+  }
+
+  private readonly limitReadBlocks = (): void => {
+    if (
+      this.sum(({ stored }) => stored.read.bytes + stored.packed.bytes) <=
+      (1 - CACHE_PART) * this.cacheBytes()
+    )
+      return;
+    for (const { stored } of this.tables.values()) stored.read.clear();
   };
 
   get cachedBytes(): number {
-    let bytes = 0;
-    for (const table of this.tables.values()) bytes += table.bytes;
-    return bytes;
+    return this.sum(({ bytes }) => bytes);
   }
 
   get fileBytes(): number {
     return this.savedBytes;
   }
 
-  /** Uncommitted entries cannot be evicted, so a full cache calls for a commit and then `save`. */
+  /** Uncommitted entries cannot be evicted, so a full cache calls for a commit and then `pack`. */
   get isFull(): boolean {
-    return this.cachedBytes > this.cacheBytes();
+    return this.cachedBytes > CACHE_PART * this.cacheBytes();
+  }
+
+  /** What is packed has outgrown its memory. */
+  get mustSave(): boolean {
+    return this.sum(({ stored }) => stored.packed.bytes) > PACKED_PART * this.cacheBytes();
   }
 
   get hasChanges(): boolean {
@@ -62,32 +75,42 @@ export class Store implements Tables {
 
   /** A guess at what `logChanges` would write, since entries are encoded only then. */
   get changedBytes(): number {
-    let bytes = 0;
-    for (const table of this.tables.values()) bytes += table.changedBytes;
-    return bytes;
+    return this.sum(({ changedBytes }) => changedBytes);
   }
 
   logChanges(log: LogEntry): void {
     for (const table of this.tables.values()) table.logChanges(log);
   }
 
-  /** Brings the file up to the last commit, and makes room in the cache. */
-  save(checkpoint: Checkpoint): void {
-    assert(!this.hasChanges, 'the file takes only what was committed');
-    this.file.save(checkpoint, (writerOf) => {
-      for (const table of this.tables.values()) table.saveChanges(writerOf);
-    });
-    this.savedBytes = this.file.bytes;
-    const share = (KEPT_PART * this.cacheBytes()) / this.cachedBytes;
-    if (this.cachedBytes > this.cacheBytes() / 2)
-      for (const table of this.tables.values()) table.evictTo(table.bytes * share);
+  /** Turns what has been committed into bytes, and makes room in the cache. */
+  pack(): void {
+    assert(!this.hasChanges, 'only what was committed is packed');
+    for (const table of this.tables.values()) table.pack();
+    this.limitReadBlocks();
+    const fullness = this.cachedBytes / (CACHE_PART * this.cacheBytes());
+    if (fullness < 2 * KEPT_PART) return;
+    for (const table of this.tables.values()) table.evictTo((table.bytes * KEPT_PART) / fullness);
   }
 
-  /** For state with no changelog: moves the cache to the file if it is full. */
+  /** One bounded step of bringing the file up to the last commit. Says whether that was all. Until then, nothing may change. */
+  saveSome(checkpoint: Checkpoint): boolean {
+    this.pack();
+    let left = STEP_ENTRIES;
+    this.file.save(() => {
+      for (const { stored } of this.tables.values())
+        if (left > 0 && !stored.packed.isEmpty) left -= stored.saveSome(left);
+      return left > 0 ? checkpoint : undefined;
+    });
+    this.savedBytes = this.file.bytes;
+    return left > 0;
+  }
+
+  /** For state with no changelog: keeps it within its memory. */
   spill(): void {
     if (!this.isFull) return;
     this.logChanges(() => {});
-    this.save({ owner: '', offset: 0, inStepAt: 0 });
+    this.pack();
+    if (this.mustSave) while (!this.saveSome({ owner: '', offset: 0, inStepAt: 0 }));
   }
 
   close(): void {

@@ -1,10 +1,12 @@
 import { type Outlet, PROGRESS, progressTopic } from '../catalog/deployment.js';
 import { ValueError } from '../errors.js';
 import { checkRecordSize, RecordEncoder } from '../formats/records.js';
+import { PARTIAL_ENTRIES_MAX } from '../limits.js';
 import { type Bytes, NO_TIMESTAMP } from '../log/batch.js';
 import type { Bounds, WrittenEnd } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
 import { type Change, NO_TIME, type Reject, rejectOf } from '../operators/operator.js';
+import { Gathering } from '../operators/parts/gathering.js';
 import type { Relation } from '../plan/relation.js';
 import type { Counts } from '../telemetry/reports.js';
 import { type Key, RowKey } from '../values/key.js';
@@ -21,7 +23,7 @@ export interface SinkContext {
   now(): number;
 }
 
-/** What has happened to one key of a changing sink since the last commit. */
+/** What has happened to one key of a changing sink since it was last written. */
 interface Update {
   /** The retraction of the row that the topic has for the key. */
   readonly before?: Change;
@@ -37,7 +39,10 @@ export class Sink implements Output {
   private readonly rowKey?: RowKey;
   private readonly timeOf?: (row: Row) => number;
   private readonly required: readonly number[];
-  private readonly updates = new Map<Key, Update>();
+  private updates = new Map<Key, Update>();
+  /** Retractions of what the topic has. They wait for the commit, since their replacements may yet come. */
+  private readonly deletions = new Map<Key, Change>();
+  private readonly gathering = new Gathering(4 * PARTIAL_ENTRIES_MAX);
   /** Per partition, an offset beyond every row that this task has written. */
   private readonly covered: number[];
   private watermark = NO_TIME;
@@ -66,16 +71,25 @@ export class Sink implements Output {
   }
 
   apply(changes: Change[]): void {
-    for (const change of changes) {
-      if (!this.rowKey) {
-        this.write(change);
-        continue;
-      }
-      const key = this.rowKey.of(change.row);
-      const update = this.updates.get(key);
-      if (update) update.last = change;
-      else this.updates.set(key, { before: change.weight < 0 ? change : undefined, last: change });
+    const { rowKey, updates, deletions } = this;
+    if (!rowKey) {
+      for (const change of changes) this.write(change);
+      return;
     }
+    let insertions = 0;
+    for (const change of changes) {
+      const key = rowKey.of(change.row);
+      let update = updates.get(key);
+      if (!update) {
+        const erased = deletions.size > 0 ? deletions.get(key) : undefined;
+        if (erased) deletions.delete(key);
+        update = { before: erased ?? (change.weight < 0 ? change : undefined), last: change };
+        updates.set(key, update);
+      }
+      update.last = change;
+      if (change.weight > 0) insertions++;
+    }
+    if (this.gathering.isDue(insertions, updates.size)) this.writeUpdates();
   }
 
   advance(watermark: number): boolean {
@@ -84,15 +98,22 @@ export class Sink implements Output {
   }
 
   flush(): void {
-    for (const { before, last } of this.updates.values()) {
+    this.writeUpdates();
+    for (const before of this.deletions.values()) this.erase(before);
+    this.deletions.clear();
+  }
+
+  private writeUpdates(): void {
+    this.gathering.passed(this.updates.size);
+    for (const [key, { before, last }] of this.updates) {
       const inserts = last.weight > 0;
       if (inserts && before?.time === last.time && compareValues(before.row, last.row) === 0)
         continue;
       // A row that cannot be written must not leave the one before it standing.
       if (inserts && this.write(last)) continue;
-      if (before) this.erase(before);
+      if (before) this.deletions.set(key, before);
     }
-    this.updates.clear();
+    this.updates = new Map();
   }
 
   private write(change: Change): boolean {

@@ -39,6 +39,7 @@ import { Sink } from './sink.js';
 import { SourceInput } from './source-input.js';
 import { UnreadableRecordError } from './source-rows.js';
 import type { TaskEnvironment, TaskSpec } from './spec.js';
+import { nextTurn } from './turns.js';
 
 /** `busy`: turn again at once. `waiting`: `wait` first. `done`: its bounded run has ended. */
 export type Turn = 'busy' | 'waiting' | 'done';
@@ -205,7 +206,8 @@ export class Task {
     if (this.isFull() || this.input.urgent || this.environment.now() >= this.commitDueAt) {
       await this.commit();
     }
-    if (!this.isDirty && (this.store.isFull || this.environment.now() >= this.saveDueAt))
+    if (!this.isDirty && this.store.isFull) this.store.pack();
+    if (!this.isDirty && (this.store.mustSave || this.environment.now() >= this.saveDueAt))
       await this.save();
     return busy || !this.settled ? 'busy' : 'waiting';
   }
@@ -335,7 +337,7 @@ export class Task {
 
   /** Only when nothing is uncommitted. */
   private async save(): Promise<void> {
-    this.store.save(this.checkpoint);
+    while (!this.store.saveSome(this.checkpoint)) await nextTurn();
     this.savedAt = this.environment.now();
     this.unsaved = false;
     this.environment.afterCommitStep?.('saved');

@@ -7,6 +7,7 @@ import { Regex } from '../../src/functions/regex.js';
 import { scalarFunction } from '../../src/functions/registry.js';
 import { First } from '../../src/operators/first.js';
 import { Change } from '../../src/operators/operator.js';
+import { Gathering } from '../../src/operators/parts/gathering.js';
 import { Rank } from '../../src/operators/rank.js';
 import { StateFile } from '../../src/state/state-file.js';
 import { Store } from '../../src/state/store.js';
@@ -15,7 +16,7 @@ import { TimePattern } from '../../src/values/time-pattern.js';
 import { BIGINT } from '../../src/values/types.js';
 import { readTopic } from '../support/records.js';
 import { SEED, seeded } from '../support/scratch.js';
-import { simulate } from '../support/simulate.js';
+import { simulate, values } from '../support/simulate.js';
 
 fc.configureGlobal({ seed: SEED, numRuns: 1000 });
 
@@ -101,6 +102,46 @@ test('text that is copied as bytes gives what text that is decoded does', async 
   }
   expect(outcomes[0]).toEqual(outcomes[1]);
   expect(Math.min(...outcomes[0].map(({ length }) => length))).toBeGreaterThan(10);
+});
+
+test('rows that hardly merge are passed on early, with the same totals and no tombstone between', async () => {
+  const random = seeded(SEED);
+  const keys = Array.from({ length: 60_000 }, (_, index) =>
+    index < 15_000 ? index : random(20_000),
+  );
+  const expected = new Map<number, number>();
+  for (const k of keys) expected.set(k, (expected.get(k) ?? 0) + 1);
+  const simulation = simulate();
+  await simulation.deploy(
+    'CREATE STREAM a (k INTEGER); CREATE TABLE n AS SELECT k, COUNT(*) AS n FROM a GROUP BY k HAVING COUNT(*) <> 9',
+  );
+  for (const some of [keys.slice(0, 15_000), keys.slice(15_000)]) {
+    await simulation.append('a', values(some.map((k) => ({ k }))));
+    await simulation.settle();
+  }
+  const found = new Map<number, number>();
+  for (const { key, value } of await readTopic(simulation.log, 'n')) {
+    const { k } = JSON.parse(key!);
+    if (value) found.set(k, JSON.parse(value).n);
+    else expect(found.delete(k) && expected.get(k)).toBeGreaterThanOrEqual(9);
+  }
+  expect([...expected].filter(([k, n]) => found.get(k) !== (n === 9 ? undefined : n))).toEqual([]);
+});
+
+test('holding rows back is given up while they do not merge, and tried again later', () => {
+  const gathering = new Gathering(10_000);
+  const batchesUntilDue = (entriesPerBatch: number) => {
+    let batches = 1;
+    while (!gathering.isDue(500, batches * entriesPerBatch)) batches++;
+    gathering.passed(batches * entriesPerBatch);
+    return batches;
+  };
+  expect([100, 100, 500].map(batchesUntilDue)).toEqual([100, 100, 20]);
+  expect(new Array(242).fill(100).map(batchesUntilDue)).toEqual([
+    ...new Array(240).fill(1),
+    100,
+    100,
+  ]);
 });
 
 test("a pattern matches as RE2's does, wherever JavaScript's own is used for it", () => {

@@ -43,9 +43,11 @@ export function logContract(open: () => Promise<[Log, Log]>) {
 
       const { id } = (await log.topic(topic))!;
       expect((await other.read({ topic, partition: 2, offset: 0 })).topicId).toBe(id);
+      expect(await other.outline(topic)).toMatchObject({ id, partitions: 3 });
       await log.deleteTopic(topic);
       await log.deleteTopic(topic);
       await until('the topic is gone', async () => !(await other.topic(topic)));
+      expect(await other.outline(topic)).toBeUndefined();
       await expect(other.read({ topic, partition: 0, offset: 0 })).rejects.toThrow(
         UnknownPartitionError,
       );

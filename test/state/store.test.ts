@@ -1,5 +1,6 @@
 import path from 'node:path';
 import { expect, onTestFinished, test } from 'vitest';
+import { STEP_ENTRIES } from '../../src/limits.js';
 import { KeyFilter } from '../../src/state/key-filter.js';
 import { StateFile } from '../../src/state/state-file.js';
 import { Store } from '../../src/state/store.js';
@@ -18,7 +19,10 @@ function open(file = '', cacheBytes = 1e6) {
     store.logChanges((_, key, value) => logged.push([key, value && decodeRow(value.copy())]));
     return logged;
   };
-  return { store, table: store.table('t', ROW_CODEC), commit };
+  const save = () => {
+    while (!store.saveSome(CHECKPOINT));
+  };
+  return { store, table: store.table('t', ROW_CODEC), commit, save };
 }
 
 test.each([0, 1, 2, 3, 4, 5])(
@@ -26,7 +30,7 @@ test.each([0, 1, 2, 3, 4, 5])(
   (run) => {
     const random = seeded(100 * SEED + run);
     const keyCount = [20, 2000][run % 2];
-    const { store, table, commit } = open('', [500, 50_000, 1e7][run % 3]);
+    const { store, table, commit, save } = open('', [500, 50_000, 1e7][run % 3]);
     const neighbour = store.table('neighbour', ROW_CODEC);
     const model = new Map<number, number[]>();
     const replayed = new Map<string, unknown>();
@@ -61,7 +65,8 @@ test.each([0, 1, 2, 3, 4, 5])(
         expect(replayed).toEqual(
           new Map([...model].map(([each, value]) => [integerKey(each), value])),
         );
-        if (choice === 999 || store.isFull) store.save(CHECKPOINT);
+        if (choice === 998 || store.isFull) store.pack();
+        if (choice === 999 || store.mustSave) save();
         expect(store.isFull).toBe(false);
       }
     }
@@ -77,9 +82,9 @@ test.each([0, 1, 2, 3])(
     const model = new Map<string, string[]>();
     let nextNew = 0;
     for (let owner = 0; owner < 3; owner++) {
-      const { store, table, commit } = open(file, 30_000);
+      const { store, table, commit, save } = open(file, 30_000);
       const neighbours = ['a', 'b', 'c'].map((name) => store.table(name, ROW_CODEC));
-      for (let save = 0; save < 8; save++) {
+      for (let round = 0; round < 8; round++) {
         // Stretches of keys are filled and emptied together, so that blocks split, shrink and go.
         const [start, deleting] = [random(3000), random(3) === 0];
         for (let number = start; number < start + 600; number += 1 + random(run + 1)) {
@@ -101,7 +106,8 @@ test.each([0, 1, 2, 3])(
         }
         neighbours[random(3)].put(integerKey(random(3000)), ['neighbour']);
         commit();
-        store.save(CHECKPOINT);
+        if (round === 7 || random(3) === 0) save();
+        else store.pack();
         expect(table.scan('', KEY_END, Infinity)).toEqual(
           [...model].sort((a, b) => (a[0] < b[0] ? -1 : 1)),
         );
@@ -109,13 +115,33 @@ test.each([0, 1, 2, 3])(
       store.close();
     }
 
-    const { store, table, commit } = open(file);
+    const { table, commit, save } = open(file);
     for (const key of model.keys()) table.delete(key);
     commit();
-    store.save(CHECKPOINT);
+    save();
     expect(table.stored.isEmpty, 'no row is left in the file').toBe(true);
   },
 );
+
+test('a long save moves the checkpoint only with its last step', () => {
+  const file = new StateFile('');
+  const store = new Store(file, () => 1e8);
+  onTestFinished(() => store.close());
+  const table = store.table('t', ROW_CODEC);
+  const count = 2.5 * STEP_ENTRIES;
+  for (let number = 0; number < count; number++) table.put(integerKey(number), [number]);
+  store.logChanges(() => {});
+  const steps = [1, 2, 3].map(() => [
+    store.saveSome(CHECKPOINT),
+    file.checkpoint(),
+    table.scan('', KEY_END, Infinity).length,
+  ]);
+  expect(steps).toEqual([
+    [false, undefined, count],
+    [false, undefined, count],
+    [true, CHECKPOINT, count],
+  ]);
+});
 
 test('the filter of evicted keys denies none that it has, and most others', () => {
   const filter = new KeyFilter(20_000);
@@ -143,9 +169,9 @@ test('the file takes only what was committed, and has one user at a time', () =>
   const first = open(file);
   first.table.put('a', ['committed']);
   first.commit();
-  first.store.save(CHECKPOINT);
+  first.save();
   first.table.put('a', ['uncommitted']);
-  expect(() => first.store.save(CHECKPOINT)).toThrow('only what was committed');
+  expect(() => first.save()).toThrow('only what was committed');
   expect(() => new StateFile(file)).toThrow('locked');
   first.store.close();
   expect(open(file).table.get('a')).toEqual(['committed']);
