@@ -22,7 +22,7 @@ function storedBytes({ folder }: Simulation) {
   const files = fs.readdirSync(folder.state).filter((name) => name.endsWith('.db'));
   return files.reduce((sum, name) => {
     const db = new Database(path.join(folder.state, name));
-    const bytes = db.prepare('SELECT total(length(entries)) FROM blocks').pluck().get();
+    const bytes = db.prepare('SELECT total(length(content)) FROM blocks').pluck().get();
     db.close();
     return sum + Number(bytes);
   }, 0);

@@ -83,7 +83,7 @@ describe('a state file', () => {
       (file: string) =>
         edit(
           file,
-          "UPDATE blocks SET entries = CAST(replace(entries, x'11', x'12') AS BLOB) WHERE length(entries) > 1000",
+          "UPDATE blocks SET content = CAST(replace(content, x'11', x'12') AS BLOB) WHERE length(content) > 1000",
         ),
     ],
     [
