@@ -100,7 +100,7 @@ export function installFlink(scratch: string): Engine {
     prepare(query, place, folder) {
       const settings = {
         ...SETTINGS,
-        ...(query.key && query.sql.includes('GROUP BY') && MINI_BATCHES),
+        ...(query.key && MINI_BATCHES),
         'execution.checkpointing.dir': pathToFileURL(path.join(folder, 'checkpoints')).href,
         'io.tmp.dirs': folder,
       };

@@ -20,9 +20,11 @@ export interface Usage {
 export interface Measured extends Omit<Usage, 'bytes'> {
   readonly seconds: number;
   readonly output: string;
+  /** How long the second core, which is the broker's, was busy meanwhile. */
+  readonly brokerSeconds: number;
 }
 
-function readProc(pid: number, name: string): string {
+function readProc(pid: number | '', name: string): string {
   try {
     return fs.readFileSync(`/proc/${pid}/${name}`, 'utf8');
   } catch {
@@ -54,6 +56,13 @@ function usageOf(pid: number): Usage | undefined {
     : undefined;
 }
 
+function secondCoreSeconds(): number {
+  const times = /^cpu1 (.*)/m.exec(readProc('', 'stat'))?.[1].split(' ').map(Number);
+  if (!times) return 0;
+  const [user, nice, system, , , interrupts, softInterrupts] = times;
+  return (user + nice + system + interrupts + softInterrupts) / TICKS_PER_SECOND;
+}
+
 function sumOf(usages: readonly Usage[]): Usage {
   const total = (part: keyof Usage): number => usages.reduce((sum, usage) => sum + usage[part], 0);
   return { bytes: total('bytes'), peakBytes: total('peakBytes'), cpuSeconds: total('cpuSeconds') };
@@ -78,6 +87,7 @@ export async function measure(
   cores = '0',
 ): Promise<Measured> {
   const [command, ...rest] = onCores(cores, args);
+  const brokerBefore = secondCoreSeconds();
   const began = performance.now();
   const child = spawn(command, rest, { cwd, stdio: ['ignore', 'pipe', 'pipe'] });
   const streams = { output: '', errors: '' };
@@ -99,5 +109,6 @@ export async function measure(
     ...sumOf([...usages.values()]),
     seconds: (performance.now() - began) / 1000,
     output: streams.output,
+    brokerSeconds: secondCoreSeconds() - brokerBefore,
   };
 }

@@ -30,6 +30,8 @@ interface Figures extends Pick<Run, 'digest' | 'peakBytes'> {
   readonly perSecond: number;
   readonly perCpuSecond: number;
   readonly startUpSeconds: number;
+  /** Of the broker's core. */
+  readonly brokerShare: number;
 }
 
 async function figuresOf(
@@ -40,17 +42,26 @@ async function figuresOf(
   const start = await small.run(engine, query);
   const run = await full.run(engine, query);
   const records = run.records - start.records;
+  if (run.seconds <= start.seconds)
+    throw new WeirError(`${engine.name} took no longer than to start. Ask for more --bids.`);
   return {
     ...run,
+    brokerShare: run.brokerSeconds / run.seconds,
     perSecond: records / (run.seconds - start.seconds),
     perCpuSecond: records / (run.cpuSeconds - start.cpuSeconds),
     startUpSeconds: start.seconds,
   };
 }
 
-function cellsOf({ perSecond, perCpuSecond, peakBytes, startUpSeconds }: Figures): string[] {
-  const whole = [perSecond / 1000, perCpuSecond / 1000, peakBytes / 1e6].map((figure) =>
-    figure.toFixed(0),
+function cellsOf({
+  perSecond,
+  perCpuSecond,
+  brokerShare,
+  peakBytes,
+  startUpSeconds,
+}: Figures): string[] {
+  const whole = [perSecond / 1000, perCpuSecond / 1000, 100 * brokerShare, peakBytes / 1e6].map(
+    (figure) => figure.toFixed(0),
   );
   return [...whole, startUpSeconds.toFixed(1)];
 }
@@ -60,7 +71,13 @@ async function compare(
   names: readonly string[],
   workloadsOf: (query: Query) => Promise<Workload[]>,
 ): Promise<void> {
-  const headings = engines.flatMap(({ name }) => [`${name} k/s`, 'k/CPU s', 'peak MB', 'start s']);
+  const headings = engines.flatMap(({ name }) => [
+    `${name} k/s`,
+    'k/CPU s',
+    'broker %',
+    'peak MB',
+    'start s',
+  ]);
   if (engines.length > 1) headings.push('ratio');
   const table = tableOf('query  ', headings);
   // Two of Nexmark's queries are basic ones too.

@@ -145,7 +145,7 @@ function buildOperator(stage: Stage, node: number, context: PipelineContext, emi
     case 'lookup':
       return new LookupJoin(step, test(step.where), context, emit);
     case 'rank':
-      return new (First.suits(step) ? First : Rank)(step, context, emit);
+      return new (step.keepsOne ? First : Rank)(step, context, emit);
     case 'over':
       return new Over(
         step,

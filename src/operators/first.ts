@@ -41,10 +41,6 @@ export class First implements Operator {
   private readonly output: Batcher;
   private changed: Leader[] = [];
 
-  static suits({ function: name, limit, retracts, pace }: StepOf<'rank'>): boolean {
-    return name === 'ROW_NUMBER' && limit === 1 && !retracts && !pace;
-  }
-
   constructor(step: StepOf<'rank'>, context: OperatorContext, emit: Emit) {
     this.leaders = context.tables.table(`${step.table}.leaders`, LEADER_CODEC);
     this.expiry = Expiry.of(step, context);

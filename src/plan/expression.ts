@@ -126,6 +126,13 @@ export function onlyIf(condition: Expr, value: Expr): Expr {
   return { kind: 'case', args: [condition, value, literal(null, value.type)], type: value.type };
 }
 
+/** Undoes `onlyIf`. */
+export function unfiltered(expr: Expr): Expr {
+  if (expr.kind !== 'case' || expr.args.length !== 3) return expr;
+  const [, value, otherwise] = expr.args;
+  return otherwise.kind === 'literal' && otherwise.stored === null ? value : expr;
+}
+
 export function isNull(value: Expr): Expr {
   return { kind: 'call', name: 'IS NULL', args: [value], type: BOOLEAN };
 }

@@ -66,6 +66,8 @@ export interface AccumulatorSlot {
   readonly distinct: boolean;
   /** Its values are kept one by one: to tell new from seen, or to find the next MIN or MAX. */
   readonly tracksValues: boolean;
+  /** DISTINCT slots that differ only in their FILTER keep their values once, in the table of the slot with this id. */
+  readonly sharesValuesOf?: number;
   /** It sums doubles that may be retracted, and so keeps more than their sum. */
   readonly reversible: boolean;
   /** The input column that it takes, or undefined if it counts rows. */
@@ -95,7 +97,8 @@ export interface JoinSide {
   /** With its source record, these tell a row from every other. */
   readonly ties: readonly KeyColumn[];
   readonly width: number;
-  readonly retracts: boolean;
+  /** Its rows are never retracted, and so are kept in the order in which they come. */
+  readonly onlyInserts: boolean;
 }
 
 /** Gives the left row's columns, and then the right's. */
@@ -185,6 +188,8 @@ type Ordered = Partitioned &
         readonly latestFirst: boolean;
         readonly retracts: boolean;
         readonly pace?: 'window' | 'end';
+        /** One row per partition is all its state. */
+        readonly keepsOne: boolean;
       }
     /** Adds the results, which are over the accumulators, the rank and the dense rank. */
     | (Accumulating & {

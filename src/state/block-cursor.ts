@@ -1,7 +1,10 @@
 import type { ByteReader } from '../values/bytes.js';
 import { type Key, KEY_END } from '../values/key.js';
 import { BEYOND_ALL, type BlockSource } from './block-store.js';
+import { keyBytesMaker } from './key-bytes.js';
 import { keyAfter } from './table.js';
+
+const bytesOf = keyBytesMaker();
 
 /** Walks the entries with keys in [from, to), in order. */
 export class BlockCursor {
@@ -32,8 +35,8 @@ export class BlockCursor {
 
   private enter(from: Key): void {
     const { block, bound } = (this.current = this.blocks.find(from));
-    this.index = block.seek(from);
-    this.end = bound < this.to ? block.count : block.seek(this.to, this.index);
+    this.index = block.seek(bytesOf(from));
+    this.end = bound < this.to ? block.count : block.seek(bytesOf(this.to), this.index);
   }
 
   private settle(): void {

@@ -1,6 +1,10 @@
-/** Entries of one table in key order, as one run of bytes: a key and a value, each after its length. */
-import { ByteReader, latin1Text } from '../values/bytes.js';
+/**
+ * Entries of one table in key order, as one run of bytes: a key and a value, each after its length.
+ * Among changes, a value with no bytes is a deletion.
+ */
+import { ByteReader, latin1Text, newView } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
+import { KeyBytes } from './key-bytes.js';
 
 /** With its key it fits one page of SQLite's. Only a block of one entry is larger. */
 export const BLOCK_BYTES_MAX = 3950;
@@ -11,14 +15,18 @@ const ENTRY_OVERHEAD = 8;
 export class Block {
   /** Where each entry starts, and then where the last one ends. */
   readonly starts: number[] = [];
+  readonly words: DataView;
   private readonly input: ByteReader;
+  private readonly key: KeyBytes;
 
   constructor(
     readonly bytes: Buffer,
     start: number,
     end = bytes.length,
   ) {
+    this.words = newView(bytes);
     this.input = new ByteReader(bytes);
+    this.key = new KeyBytes(this.words);
     this.index(start, end);
   }
 
@@ -48,37 +56,32 @@ export class Block {
   }
 
   /** The first entry from `low` on whose key is not below this one, or else `count`. */
-  seek(key: Key, low = 0): number {
+  seek(key: KeyBytes, low = 0): number {
     for (let high = this.count; low < high;) {
       const middle = (low + high) >>> 1;
-      if (this.compare(middle, key) < 0) low = middle + 1;
+      if (this.keyBytesAt(middle).compare(key) < 0) low = middle + 1;
       else high = middle;
     }
     return low;
   }
 
-  has(index: number, key: Key): boolean {
-    return index < this.count && this.compare(index, key) === 0;
+  /** Below zero if the entry's key is the lower one. The place after the last entry is above all. */
+  compareAt(index: number, key: KeyBytes): number {
+    return index < this.count ? this.keyBytesAt(index).compare(key) : 1;
   }
 
-  /** Below zero if the entry's key is the lower one. */
-  private compare(index: number, key: Key): number {
-    const { bytes, input } = this;
+  /** Valid until the next call of any method. */
+  keyBytesAt(index: number): KeyBytes {
+    const { input, key } = this;
     input.at = this.starts[index];
-    const length = input.varint();
-    const { at } = input;
-    for (let i = 0, shared = Math.min(length, key.length); i < shared; i++) {
-      const order = bytes[at + i] - key.charCodeAt(i);
-      if (order !== 0) return order;
-    }
-    return length - key.length;
+    key.length = input.varint();
+    key.start = input.at;
+    return key;
   }
 
   keyAt(index: number): Key {
-    const { input } = this;
-    input.at = this.starts[index];
-    const length = input.varint();
-    return latin1Text(this.bytes, input.at, input.at + length);
+    const { start, length } = this.keyBytesAt(index);
+    return latin1Text(this.bytes, start, start + length);
   }
 
   /** Valid until the next call of any method. */

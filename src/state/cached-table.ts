@@ -200,15 +200,14 @@ export class CachedTable<V> implements StateTable<V> {
   pack(): void {
     this.tidyUnsaved();
     if (this.unsaved.length === 0) return;
-    this.stored.pack((write) => {
-      for (const { key, value } of this.unsaved.sort(byKey))
-        write(key, value === undefined ? null : this.encode(value));
-    });
-    for (const entry of this.unsaved) {
+    const packer = this.stored.packer();
+    for (const entry of this.unsaved.sort(byKey)) {
+      packer.write(entry.key, entry.value === undefined ? null : this.encode(entry.value));
       entry.unsaved = false;
       entry.isStored = entry.value !== undefined;
       if (!entry.isStored) this.drop(entry);
     }
+    packer.finish();
     this.unsaved = [];
     this.fresh.clear();
   }

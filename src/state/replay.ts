@@ -1,6 +1,7 @@
+import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Stretch } from '../log/read-range.js';
-import { latin1Text, newView } from '../values/bytes.js';
+import { latin1Text } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
 import { refuseNewerFormat } from '../versions.js';
 import { BlockWriter } from './block-writer.js';
@@ -42,12 +43,7 @@ export class Replay {
         const writer = new BlockWriter(file.blocks.of(table));
         for (; keys.at(next)?.startsWith(table); next++) {
           const value = this.values.get(keys[next]);
-          writer.write(
-            keys[next].slice(PREFIX_BYTES),
-            value ? newView(value) : null,
-            0,
-            value?.length ?? 0,
-          );
+          writer.write(keys[next].slice(PREFIX_BYTES), value ? bytesOf(value) : null);
         }
         writer.finish();
       }

@@ -1,20 +1,19 @@
-import { type ByteReader, type ByteWriter, newView } from '../values/bytes.js';
+import type { ByteReader } from '../values/bytes.js';
 import type { Key } from '../values/key.js';
 import { BlockCache } from './block-cache.js';
 import { BlockCursor } from './block-cursor.js';
 import type { BlockSource, BlockStore } from './block-store.js';
 import { BlockWriter } from './block-writer.js';
+import { keyBytesMaker } from './key-bytes.js';
 import { MemoryBlocks } from './memory-blocks.js';
 
-/** A null value deletes. It is valid only during the call. */
-export type WriteEntry = (key: Key, value: ByteWriter | null) => void;
-
-const NO_BYTES = new DataView(new ArrayBuffer(0));
+const bytesOf = keyBytesMaker();
 
 function valueIn(blocks: BlockSource, key: Key): ByteReader | undefined {
   const { block } = blocks.find(key);
-  const index = block.seek(key);
-  return block.has(index, key) ? block.valueAt(index) : undefined;
+  const wanted = bytesOf(key);
+  const index = block.seek(wanted);
+  return block.compareAt(index, wanted) === 0 ? block.valueAt(index) : undefined;
 }
 
 /**
@@ -22,7 +21,6 @@ function valueIn(blocks: BlockSource, key: Key): ByteReader | undefined {
  * Packed, ten times as many changes fit as in the cache, and so share each write of a block.
  */
 export class StoredTable {
-  /** An entry with no bytes for a value is a deletion. */
   readonly packed = new MemoryBlocks();
   readonly read: BlockCache;
   private isFileEmpty: boolean;
@@ -63,14 +61,9 @@ export class StoredTable {
     }
   }
 
-  /** `changes` must give them in key order. */
-  pack(changes: (write: WriteEntry) => void): void {
-    const writer = new BlockWriter(this.packed);
-    const deletion = this.isFileEmpty ? null : NO_BYTES;
-    changes((key, value) =>
-      writer.write(key, value ? value.words : deletion, 0, value?.length ?? 0),
-    );
-    writer.finish();
+  /** For changes that have been committed. Nothing may be read until it has finished. */
+  packer(): BlockWriter {
+    return new BlockWriter(this.packed, !this.isFileEmpty);
   }
 
   /** Moves about so many of the lowest packed entries to the file, and says how many. */
@@ -79,13 +72,8 @@ export class StoredTable {
     let count = 0;
     while (count < wanted && !this.packed.isEmpty) {
       const lowest = this.packed.find('');
-      const { block } = lowest;
-      const words = newView(block.bytes);
-      for (let index = 0; index < block.count; index++) {
-        const { at, end } = block.valueAt(index);
-        writer.write(block.keyAt(index), at < end ? words : null, at, end);
-      }
-      count += block.count;
+      writer.merge(lowest.block);
+      count += lowest.block.count;
       this.packed.delete(lowest);
     }
     writer.finish();

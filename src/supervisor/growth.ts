@@ -30,7 +30,7 @@ export async function followSources(
     const tasks = [...deployment.tasks];
     for (const { stage, source } of sourceStagesOf(plan)) {
       const outline = outlines.get(source.topic);
-      // A source that is gone, or is another topic now, is left to its tasks to report.
+      // A source that cannot be read, or is another topic now, is left to its tasks to report.
       if (outline?.id !== topicIds[source.topic] || outline.partitions <= tasks[stage]) continue;
       tasks[stage] = outline.partitions;
       await log.growTopic(changelogTopic(deployment, stage), tasks[stage]);
@@ -48,13 +48,16 @@ export async function followSources(
   }
 }
 
-/** By topic. They are asked for together, which takes one request. */
+/** By topic, but for those that cannot be looked at. They are asked for together, which takes one request. */
 export async function outlinesOf(
   log: Log,
   users: readonly { topic: string }[],
 ): Promise<Map<string, TopicOutline | undefined>> {
   const topics = [...new Set(users.map(({ topic }) => topic))];
+  const answers = await Promise.allSettled(
+    topics.map(async (topic) => [topic, await log.outline(topic)] as const),
+  );
   return new Map(
-    await Promise.all(topics.map(async (topic) => [topic, await log.outline(topic)] as const)),
+    answers.flatMap((answer) => (answer.status === 'fulfilled' ? [answer.value] : [])),
   );
 }

@@ -147,7 +147,9 @@ export class Supervisor {
     );
     for (const deployment of intact) {
       const { name, plan, topicIds } = deployment;
-      if (plan.sinks.every(({ topic }) => outlines.get(topic)?.id === topicIds[topic])) continue;
+      const isLost = ({ topic }: { topic: string }): boolean =>
+        outlines.has(topic) && outlines.get(topic)?.id !== topicIds[topic];
+      if (!plan.sinks.some(isLost)) continue;
       await fence(log, tasksOf(deployment));
       this.sinkLost.add(name);
     }

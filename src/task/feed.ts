@@ -4,8 +4,8 @@ import type { Guard } from '../operators/pipeline.js';
 import { PermanentError, topicReplaced } from './spec.js';
 import { nextTurn } from './turns.js';
 
-/** A guard with a time limit costs as much as a batch of rows does. */
-const TAKES_PER_GUARD = 16;
+/** A guard with a time limit costs as much as a batch of rows does, so quick batches share one for this long. */
+const GUARD_SHARED_MS = 20;
 
 /** Takes some of a batch's records, and says whether it stopped before the last. */
 export type Take = (records: RecordCursor) => boolean;
@@ -59,7 +59,10 @@ export class Feed {
 
   /** Says whether it stopped for `isFull`. */
   private takeSome(take: Take, isFull: () => boolean): boolean {
-    for (let count = 0; this.records && count < TAKES_PER_GUARD; count++) {
+    for (
+      const until = performance.now() + GUARD_SHARED_MS;
+      this.records && performance.now() < until;
+    ) {
       if (take(this.records)) this.offset = this.records.offset + 1;
       else this.openNextBatch();
       if (isFull()) return true;

@@ -1,5 +1,5 @@
 /** Below these lengths a loop in JavaScript beats a call into Node's native code. */
-export const SHORT_TEXT = 48;
+export const SHORT_TEXT = 28;
 const SHORT_BYTES = 96;
 const SHORT_WORDS_BYTES = 384;
 
@@ -22,8 +22,8 @@ export function viewOf(bytes: Buffer): DataView {
 interface Slices {
   latin1Slice(start: number, end: number): string;
   utf8Slice(start: number, end: number): string;
-  latin1Write(text: string, at: number): number;
-  utf8Write(text: string, at: number): number;
+  latin1Write(text: string, at: number, room: number): number;
+  utf8Write(text: string, at: number, room: number): number;
 }
 
 export function latin1Text(bytes: Buffer, start: number, end: number): string {
@@ -125,7 +125,8 @@ export class ByteWriter {
   latin1(text: string): void {
     this.reserve(text.length);
     const { bytes, length } = this;
-    if (text.length >= SHORT_TEXT) (bytes as unknown as Slices).latin1Write(text, length);
+    if (text.length >= SHORT_TEXT)
+      (bytes as unknown as Slices).latin1Write(text, length, text.length);
     else for (let i = 0; i < text.length; i++) bytes[length + i] = text.charCodeAt(i);
     this.length += text.length;
   }
@@ -143,7 +144,7 @@ export class ByteWriter {
         return;
       }
     }
-    this.length += (bytes as unknown as Slices).utf8Write(text, length);
+    this.length += (bytes as unknown as Slices).utf8Write(text, length, 3 * text.length);
   }
 
   /** What was written, valid until the next write. */

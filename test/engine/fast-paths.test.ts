@@ -53,7 +53,6 @@ test.each([0, 1, 2, 3])('a Top-1 gives the changes that the general ranking does
     }
     return turns.map((changes) => changes.sort());
   });
-  expect(First.suits(step)).toBe(true);
   expect(quick).toEqual(general);
   expect(quick.flat().length).toBeGreaterThan(500);
 });
@@ -102,6 +101,57 @@ test('text that is copied as bytes gives what text that is decoded does', async 
   }
   expect(outcomes[0]).toEqual(outcomes[1]);
   expect(Math.min(...outcomes[0].map(({ length }) => length))).toBeGreaterThan(10);
+});
+
+test('DISTINCT aggregates that share their values count as each would alone', async () => {
+  const random = seeded(SEED);
+  const calls = [
+    'COUNT(DISTINCT v) FILTER (WHERE f = 0)',
+    'COUNT(DISTINCT v)',
+    'SUM(DISTINCT v) FILTER (WHERE f > 0)',
+    'COUNT(DISTINCT v) FILTER (WHERE f = 2)',
+  ];
+  const shapes = {
+    changing: (list) => `SELECT g, ${list} FROM latest GROUP BY g`,
+    sessions: (list) =>
+      `SELECT g, window_start, ${list} FROM SESSION(a, GAP 8 MILLISECONDS) GROUP BY g, window_start, window_end`,
+  };
+  const statements = Object.entries(shapes).flatMap(([name, shape]) => [
+    `CREATE TABLE ${name} AS ${shape(calls.map((call, index) => `${call} AS c${index}`).join())};`,
+    ...calls.map(
+      (call, index) => `CREATE TABLE ${name}${index} AS ${shape(`${call} AS c${index}`)};`,
+    ),
+  ]);
+  const simulation = simulate({ cacheBytes: 5000 });
+  await simulation.deploy(`CREATE STREAM a (t BIGINT, id INT, g INT, v INT, f INT) WITH ('timestamp' = 't');
+    CREATE TABLE latest WITH ('key.columns' = 'id') AS SELECT id, g, v, f FROM a; ${statements.join('\n')}`);
+  for (let round = 0; round < 4; round++) {
+    await simulation.append(
+      'a',
+      values(
+        Array.from({ length: 150 }, () => ({
+          t: random(600),
+          id: random(40),
+          g: random(4),
+          v: random(6),
+          f: random(3),
+        })),
+      ),
+    );
+    await simulation.run(round < 3 ? 'once' : 'final');
+  }
+  for (const name of Object.keys(shapes)) {
+    const order = name === 'sessions' ? 'g, window_start' : 'g';
+    for (const index of calls.keys()) {
+      const [shared, alone] = await Promise.all(
+        [name, name + index].map((table) =>
+          simulation.rows(`SELECT ${order}, c${index} FROM ${table} ORDER BY ${order}`),
+        ),
+      );
+      expect(shared).toEqual(alone);
+      expect(shared.length).toBeGreaterThan(3);
+    }
+  }
 });
 
 test('rows that hardly merge are passed on early, with the same totals and no tombstone between', async () => {

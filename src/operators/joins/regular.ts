@@ -10,12 +10,12 @@ import { type Cursor, JoinOperator } from './join-operator.js';
 /** Keeps the rows of both sides, and the join of them up to date. A row of an outer side counts its matches. */
 export class RegularJoin extends JoinOperator {
   private readonly rows: readonly RowSet[];
-  private readonly retracts: readonly boolean[];
+  private readonly onlyInserts: readonly boolean[];
   private readonly sequence: Sequence;
 
   constructor(step: StepOf<'join'>, test: Test | undefined, context: OperatorContext, emit: Emit) {
     super(step, test, context, emit);
-    this.retracts = step.sides.map(({ retracts }) => retracts);
+    this.onlyInserts = step.sides.map(({ onlyInserts }) => onlyInserts);
     this.sequence = new Sequence(context.tables, `${step.table}.appended`);
     this.rows = step.sides.map(
       ({ ties }, side) =>
@@ -33,7 +33,7 @@ export class RegularJoin extends JoinOperator {
     const key = this.keyOf(change, side);
     if (key === undefined) return void this.pad(change, side, weight);
     const [own, others] = [this.rows[side], this.rows[1 - side]];
-    const ownKey = this.retracts[side] ? own.keyOf(key, change) : undefined;
+    const ownKey = this.onlyInserts[side] ? undefined : own.keyOf(key, change);
     // A TTL has taken it, and with it the knowledge of what it was joined to.
     if (ownKey !== undefined && weight < 0 && !own.table.get(ownKey)) return undefined;
 

@@ -9,23 +9,38 @@ import { forEachListed } from './value-lists.js';
 
 interface Tracker {
   readonly slot: TrackedSlot;
-  /** From the group's key and a value, to the value and its count. For MAX the highest is first. */
+  /** From the group's key and a value, to the value and a count per slot that shares the table. For MAX the highest is first. */
   readonly counts: StateTable<Row>;
+  /** Where its own count is in those rows. */
+  readonly place: number;
   readonly keyOf: (value: Value) => Key;
 }
+
+const countAt = (entry: Row, place: number): number => (entry.at(place) ?? 0) as number;
 
 /** Counts each value of the slots that need it, and keeps those slots of a group up to date. */
 export class TrackedValues {
   private readonly trackers: readonly Tracker[];
+  private readonly tables: readonly StateTable<Row>[];
 
   constructor(
     { table, slots }: Stateful & Accumulating,
     private readonly code: AccumulatorCode,
     tables: Tables,
   ) {
-    this.trackers = trackedSlots(slots).map((slot) => ({
+    const tracked = trackedSlots(slots);
+    const tableIdOf = ({ id, sharesValuesOf = id }: TrackedSlot): number => sharesValuesOf;
+    const byId = new Map(
+      [...new Set(tracked.map(tableIdOf))].map((id) => [
+        id,
+        tables.table(`${table}.${id}`, ROW_CODEC),
+      ]),
+    );
+    this.tables = [...byId.values()];
+    this.trackers = tracked.map((slot) => ({
       slot,
-      counts: tables.table(`${table}.${slot.id}`, ROW_CODEC),
+      counts: byId.get(tableIdOf(slot)) as StateTable<Row>,
+      place: 1 + tracked.filter((other) => tableIdOf(other) === tableIdOf(slot)).indexOf(slot),
       keyOf: valueKey(slot.type, slot.kind === 'max' ? DESCENDING : ASCENDING),
     }));
   }
@@ -52,40 +67,44 @@ export class TrackedValues {
 
   /** Moves all the values of another group to this one. */
   absorb(groupKey: Key, group: Row, otherKey: Key): void {
-    for (const tracker of this.trackers) {
-      for (const [key, [value, count]] of entriesOf(tracker.counts, otherKey, otherKey + KEY_END)) {
-        tracker.counts.delete(key);
-        this.count(tracker, groupKey, group, value, count as number);
+    for (const counts of this.tables) {
+      const sharers = this.trackers.filter((tracker) => tracker.counts === counts);
+      for (const [key, entry] of entriesOf(counts, otherKey, otherKey + KEY_END)) {
+        counts.delete(key);
+        for (const tracker of sharers)
+          this.count(tracker, groupKey, group, entry[0], countAt(entry, tracker.place));
       }
     }
   }
 
   /** The lists of a group's values may arrive apart from its count. */
   holdsAny(groupKey: Key): boolean {
-    return this.trackers.some(
-      ({ counts }) => counts.scan(groupKey, groupKey + KEY_END, 1).length > 0,
-    );
+    return this.tables.some((counts) => counts.scan(groupKey, groupKey + KEY_END, 1).length > 0);
   }
 
   /** For the groups with keys in a range. Says whether that was all. */
   purge(from: Key, to: Key, budget: Budget): boolean {
-    return this.trackers.every(({ counts }) => deleteRange(counts, from, to, budget));
+    return this.tables.every((counts) => deleteRange(counts, from, to, budget));
   }
 
   /** Says whether the group has lost its MIN or MAX. */
   private count(
-    { slot, counts, keyOf }: Tracker,
+    { slot, counts, place, keyOf }: Tracker,
     groupKey: Key,
     group: Row,
     value: Value,
     weight: number,
   ): boolean {
     const key = groupKey + keyOf(value);
-    const before = (counts.get(key)?.[1] ?? 0) as number;
+    const known = counts.get(key);
+    const entry = known ?? [value, 0];
+    const before = countAt(entry, place);
     // Only a value that a TTL has taken can be retracted without being there.
     const after = Math.max(0, before + weight);
-    if (after > 0) counts.put(key, [value, after]);
-    else if (before > 0) counts.delete(key);
+    while (entry.length < place) entry.push(0);
+    entry[place] = after;
+    if (after > 0 || entry.some((count, at) => at > 0 && count !== 0)) counts.put(key, entry);
+    else if (known) counts.delete(key);
     if (before > 0 === after > 0) return false;
     if (slot.distinct) {
       this.code.addDistinct(group, slot.index, value, after > 0 ? 1 : -1);

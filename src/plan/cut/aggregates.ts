@@ -2,6 +2,7 @@ import { WINDOWS_PER_ROW_MAX } from '../../limits.js';
 import { type Span, SqlError } from '../../sql/diagnostics.js';
 import { isFloating } from '../../values/types.js';
 import { type Demand, demandedAccumulators } from '../demand.js';
+import { identityOf, unfiltered } from '../expression.js';
 import type { Accumulator, Aggregate } from '../logical.js';
 import { type AccumulatorSlot, type Aggregation, groupKeyColumns, type Step } from '../stages.js';
 import { isSession, type WindowSpec } from '../window-spec.js';
@@ -23,6 +24,9 @@ export function slotsOf(
   retracts: boolean,
   placeOf: (accumulator: Accumulator, index: number) => number,
 ): AccumulatorSlot[] {
+  const distinctValues = accumulators.map(
+    ({ distinct, argument }) => distinct && identityOf(unfiltered(argument)),
+  );
   return accumulators.map((accumulator, id) => {
     const { kind, distinct, argument, column, count, user } = accumulator;
     return {
@@ -30,6 +34,7 @@ export function slotsOf(
       kind,
       distinct,
       tracksValues: distinct || (retracts && (kind === 'min' || kind === 'max')),
+      sharesValuesOf: distinct ? distinctValues.indexOf(distinctValues[id]) : undefined,
       reversible: retracts && kind === 'sum' && isFloating(argument.type),
       argument: id === 0 ? undefined : placeOf(accumulator, id),
       type: argument.type,

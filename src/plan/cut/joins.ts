@@ -34,7 +34,7 @@ export function cutJoin(
       key,
       ties,
       width: row.length,
-      retracts: builder.context.retracts(join.inputs[index]),
+      onlyInserts: !builder.context.retracts(join.inputs[index]),
     };
   });
   const flows = builder.snapshot ? sides.map(({ flow }) => flow) : together(sides, builder);
@@ -48,11 +48,11 @@ export function cutJoin(
   });
 
   const row = sides.flatMap((side) => side.row);
-  const [left, right] = sides.map(({ key, ties, width, retracts }) => ({
+  const [left, right] = sides.map(({ key, ties, width, onlyInserts }) => ({
     key,
     ties,
     width,
-    retracts,
+    onlyInserts,
   }));
   const identity = [type, method, left, right];
   const joining: Joining = {

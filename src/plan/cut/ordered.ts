@@ -61,8 +61,19 @@ export function cutRank(plan: Rank, input: Flow, demand: Demand, builder: StageB
   const identity = [name, limit, arranged];
   const state = pace ? builder.bounded('rank', identity) : builder.unbounded('rank', identity);
   const retracts = traitsOf(plan.input).changing !== undefined;
+  const keepsOne = name === 'ROW_NUMBER' && limit === 1 && !retracts && !pace;
   return flow.thenAdding(
-    { kind: 'rank', ...state, ...arranged, function: name, limit, latestFirst, retracts, pace },
+    {
+      kind: 'rank',
+      ...state,
+      ...arranged,
+      function: name,
+      limit,
+      latestFirst,
+      retracts,
+      pace,
+      keepsOne,
+    },
     [column],
   );
 }
