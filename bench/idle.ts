@@ -17,8 +17,8 @@ import { WeirProcess } from './weir-process.js';
 
 const PREFIX = 'weir-bench-idle.';
 const BIDS = 2000;
-/** Partitions count as idle after 30 s, and their last commit is saved 5 s later. */
-const SETTLING_MS = 45_000;
+/** Partitions count as idle after 30 s, and the log compacts what they then wrote a minute later. */
+const SETTLING_MS = 105_000;
 const WATCHED_MS = 30_000;
 const START_MS_MAX = 600_000;
 

@@ -30,12 +30,19 @@ const STARTS = 5;
 const SEND_INTERVAL_MS = 20;
 const WARM_UP_SECONDS = 10;
 
-/** Each bid has a `bidder` of its own here, so that no result hides another. */
-const STEADY: Readonly<Record<string, Query>> = {
-  'no shuffle': BASIC.project,
-  'one shuffle': {
-    sql: 'SELECT bidder, SUM(price) AS total, MAX(ts) AS ts FROM bids GROUP BY bidder',
-    key: ['bidder'],
+interface Steady {
+  readonly query: Query;
+  /** Bids are answered in order within a group. */
+  readonly groupBy: 'auction' | 'bidder';
+}
+
+/** Each bid has a `bidder` of its own here. A result counts the `bids` of its group so far, or is of one. */
+const STEADY: Readonly<Record<string, Steady>> = {
+  project: { query: BASIC.project, groupBy: 'bidder' },
+  totals: { query: BASIC.totals, groupBy: 'auction' },
+  'new keys': {
+    query: { sql: 'SELECT bidder, SUM(price) AS total FROM bids GROUP BY bidder', key: ['bidder'] },
+    groupBy: 'bidder',
   },
 };
 
@@ -82,10 +89,11 @@ class Trial {
     ];
     const weir = new WeirProcess(args, projectOf(this.scratch, weirSql(query)), '0');
     try {
-      return await work();
+      // A reader ends early only by failing.
+      return await Promise.race([work(), Promise.all(readers) as Promise<never>]);
     } finally {
       stop.abort();
-      await Promise.all([weir.stop(), ...readers]);
+      await Promise.allSettled([weir.stop(), ...readers]);
       await deleteTopics(log, (topic) => topic !== 'bids');
     }
   }
@@ -117,23 +125,35 @@ class Trial {
   }
 
   /** In milliseconds, one per bid after the warm-up. */
-  delays(query: Query, { rate, seconds }: Options): Promise<number[]> {
+  delays({ query, groupBy }: Steady, { rate, seconds }: Options): Promise<number[]> {
     const [warmUp, count] = [rate * WARM_UP_SECONDS, rate * seconds];
-    const delays: number[] = [];
-    const note = (record: RecordCursor): void => {
-      const { bidder, ts } = JSON.parse(String(record.value())) as Bid;
-      if (bidder >= warmUp) delays.push(Date.now() - ts);
+    const groups = new Map<number, { sent: Pick<Bid, 'bidder' | 'ts'>[]; answered: number }>();
+    const noteSent = (bid: Bid): void => {
+      const group = groups.get(bid[groupBy]) ?? { sent: [], answered: 0 };
+      group.sent.push({ bidder: bid.bidder, ts: bid.ts });
+      groups.set(bid[groupBy], group);
     };
-    return this.during(query, note, async () => {
-      await this.send(warmUp + count, rate);
-      await until('every bid has its result', () => delays.length >= count);
-      if (delays.length > count) throw new WeirError('There were more results than bids.');
+    const delays: number[] = [];
+    const noteResult = (record: RecordCursor): void => {
+      const result = JSON.parse(String(record.value())) as Bid & { bids?: number };
+      const { bids: answered = 1 } = result;
+      const group = groups.get(result[groupBy]);
+      if (!group || answered <= group.answered || answered > group.sent.length)
+        throw new WeirError(`The result ${JSON.stringify(result)} does not follow from the bids.`);
+      for (const { bidder, ts } of group.sent.slice(group.answered, answered))
+        if (bidder >= warmUp) delays.push(Date.now() - ts);
+      group.answered = answered;
+      if (groupBy === 'bidder') groups.delete(result.bidder);
+    };
+    return this.during(query, noteResult, async () => {
+      await this.send(warmUp + count, rate, noteSent);
+      await until('every bid has its result', () => delays.length === count);
       return delays;
     });
   }
 
   /** A bid has the time at which it was due, so a sender that falls behind hides no delay. */
-  private async send(count: number, rate: number): Promise<void> {
+  private async send(count: number, rate: number, onSent: (bid: Bid) => void): Promise<void> {
     const outbox = new Outbox(await this.log.openWriter());
     const partitions = outbox.toAll('bids', PARTITIONS);
     const began = Date.now();
@@ -145,6 +165,7 @@ class Trial {
         await pause(Math.max(0, ts + SEND_INTERVAL_MS - Date.now()));
       }
       const json = JSON.stringify(Object.assign(bid, { bidder, ts }));
+      onSent(bid);
       partitions[bidder++ % PARTITIONS].add(ts, null, bytesOf(json));
     }
     await outbox.commit();
@@ -167,10 +188,10 @@ async function bench(log: Log, trial: Trial, options: Options): Promise<void> {
     );
   }
   const steady = tableOf('latency    ', ['median ms', '99% ms', 'slowest ms']);
-  for (const [name, query] of Object.entries(STEADY)) {
+  for (const [name, each] of Object.entries(STEADY)) {
     await log.deleteTopic('bids');
     await loadEvents(log, 'bids', 0);
-    const delays = await trial.delays(query, options);
+    const delays = await trial.delays(each, options);
     await print(
       steady.format([[name, ...[0.5, 0.99, 1].map((share) => String(percentile(delays, share)))]]),
     );

@@ -51,6 +51,11 @@ export class Catalog {
     return catalog;
   }
 
+  /** It differs whenever any entry does. */
+  get revision(): number {
+    return this.offset;
+  }
+
   get relations(): Relation[] {
     return [...this.entries.relation.values()];
   }

@@ -155,7 +155,7 @@ type Stateless =
     };
 
 type Aggregating = { readonly aggregation: Aggregation } &
-  /** Merges rows per group and slice, in memory, until the next commit. */
+  /** Merges rows per group and slice, in memory, until the next commit at most. */
   (
     | { readonly kind: 'partial' }
     /** Keeps each group up to date, and with a window until that closes. */

@@ -54,6 +54,8 @@ export class Supervisor {
   private readonly sinkLost = new Set<string>();
   private readonly ended = new AbortController();
   private specs: TaskSpec[] = [];
+  /** Of the catalog that `specs` are from. */
+  private plannedRevision?: number;
   private placed = false;
   private superseded?: SupersededError;
   private lastFault?: string;
@@ -108,7 +110,10 @@ export class Supervisor {
 
   private async placeAll(): Promise<void> {
     const { log, writer, scheduler, mode } = this.options;
+    const { revision } = writer.catalog;
+    if (revision === this.plannedRevision) return;
     const specs = await planTasks(log, writer.catalog, mode);
+    this.plannedRevision = revision;
     if (this.placed && sameData(specs, this.specs)) return;
     this.specs = specs;
     for (const spec of specs) this.board.add(spec);

@@ -1,6 +1,7 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, test } from 'vitest';
+import { chartOf } from '../../bench/chart.js';
 import { simulate } from '../support/simulate.js';
 import { ROOT } from '../support/weir.js';
 
@@ -29,6 +30,14 @@ test('the examples of joins, ranking and applications can be deployed, with no s
   await simulation.deploy(RELATIONS + queries.join('\n') + application);
   expect(simulation.catalog.active).toHaveLength(11);
   expect(simulation.notices).toEqual([]);
+});
+
+test('the chart of the benchmark is drawn from its table', () => {
+  const [page, chart] = ['md', 'svg'].map((ending) =>
+    fs.readFileSync(path.join(ROOT, `docs/performance.${ending}`), 'utf8'),
+  );
+  expect(chart).toBe(chartOf(page));
+  expect(chart).toContain('>filter<');
 });
 
 test("the examples of users' functions run", async () => {

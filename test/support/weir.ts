@@ -4,10 +4,12 @@ import { once } from 'node:events';
 import fs from 'node:fs';
 import path from 'node:path';
 import { expect, onTestFinished } from 'vitest';
+import { ROOT } from '../services/maven.js';
 import { scratchFolder } from './scratch.js';
 import { until } from './until.js';
 
-export const ROOT = path.join(import.meta.dirname, '../..');
+export { ROOT };
+
 const BIN = path.join(ROOT, 'dist/cli/main.js');
 
 export function isAlive(pid: number) {
