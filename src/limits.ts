@@ -70,6 +70,8 @@ export const BATCH_ROWS = 512;
 export const STEP_ENTRIES = 8192;
 /** Groups and distinct values that a pre-aggregation holds before it passes them on. */
 export const PARTIAL_ENTRIES_MAX = 16_384;
+/** Changed keys that a running aggregate or a sink holds before it passes them on. */
+export const CHANGED_KEYS_MAX = 4 * PARTIAL_ENTRIES_MAX;
 export const COMMIT_INTERVAL_MS = 100;
 export const BACKLOG_COMMIT_INTERVAL_MS = 1 * SECOND;
 /** Buffered output and changed state that force a commit. A slow log lowers it, down to the minimum. */

@@ -133,11 +133,10 @@ export class BatchBuilder {
     out.appendWords(headers.words, 0, headers.length);
   }
 
-  /** Gives the batch, with no offset, producer or checksum yet, and starts the next. */
+  /** Gives the batch, with no offset or producer yet and not sealed, and starts the next. */
   take(): Buffer {
     const batch = this.out.copy();
     writeLong(batch, BATCH.baseOffset, 0);
-    batch.writeInt32BE(batch.length - BATCH.leaderEpoch, BATCH.length);
     batch.writeInt32BE(-1, BATCH.leaderEpoch);
     batch[BATCH.magic] = MAGIC;
     batch.writeInt16BE(0, BATCH.attributes);

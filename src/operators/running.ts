@@ -1,4 +1,4 @@
-import { PARTIAL_ENTRIES_MAX } from '../limits.js';
+import { CHANGED_KEYS_MAX } from '../limits.js';
 import { type Aggregation, groupKeyColumns } from '../plan/stages.js';
 import type { StateTable } from '../state/table.js';
 import { integerKey, type Key, KEY_END, RowKey } from '../values/key.js';
@@ -20,7 +20,6 @@ import { Gathering } from './parts/gathering.js';
 import { TrackedValues } from './parts/tracked-values.js';
 import { WindowGrid } from './parts/window-grid.js';
 
-const TOUCHED_MAX = 4 * PARTIAL_ENTRIES_MAX;
 const NO_BOUNDS: Row = [];
 
 /** A group that has had input since the last flush. */
@@ -46,7 +45,7 @@ export class Running implements Operator {
   private readonly width: number;
   private readonly empty: Row;
   private readonly output: Batcher;
-  private readonly gathering = new Gathering(TOUCHED_MAX);
+  private readonly gathering = new Gathering(CHANGED_KEYS_MAX);
   private touched = new Map<Key, Touched>();
   /** All windows that end before this have been purged. */
   private purgedUntil = NO_TIME;
@@ -80,7 +79,7 @@ export class Running implements Operator {
         rejectFailed(this.context, change.with(change.row, change.row[0] as number), error);
       }
       // One row may count in many windows.
-      if (this.touched.size >= TOUCHED_MAX) this.flush();
+      if (this.touched.size >= CHANGED_KEYS_MAX) this.flush();
     }
     if (!this.grid && this.gathering.isDue(changes.length, this.touched.size)) this.flush();
   }

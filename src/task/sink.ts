@@ -1,7 +1,7 @@
 import { type Outlet, PROGRESS, progressTopic } from '../catalog/deployment.js';
 import { ValueError } from '../errors.js';
 import { checkRecordSize, RecordEncoder } from '../formats/records.js';
-import { PARTIAL_ENTRIES_MAX } from '../limits.js';
+import { CHANGED_KEYS_MAX } from '../limits.js';
 import { type Bytes, NO_TIMESTAMP } from '../log/batch.js';
 import type { Bounds, WrittenEnd } from '../log/log.js';
 import type { Outbox, PartitionOutbox } from '../log/outbox.js';
@@ -42,7 +42,7 @@ export class Sink implements Output {
   private updates = new Map<Key, Update>();
   /** Retractions of what the topic has. They wait for the commit, since their replacements may yet come. */
   private readonly deletions = new Map<Key, Change>();
-  private readonly gathering = new Gathering(4 * PARTIAL_ENTRIES_MAX);
+  private readonly gathering = new Gathering(CHANGED_KEYS_MAX);
   /** Per partition, an offset beyond every row that this task has written. */
   private readonly covered: number[];
   private watermark = NO_TIME;

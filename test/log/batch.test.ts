@@ -2,7 +2,7 @@
 import { createRequire } from 'node:module';
 import fc from 'fast-check';
 import { expect, test } from 'vitest';
-import { BatchBuilder, bytesOf, encodeHeaders } from '../../src/log/batch.js';
+import { BatchBuilder, bytesOf, encodeHeaders, sealBatch } from '../../src/log/batch.js';
 import { recordsOf } from '../../src/log/cursor.js';
 import { murmur2 } from '../../src/values/murmur2.js';
 import { SEED } from '../support/scratch.js';
@@ -39,7 +39,7 @@ test('kafkajs reads the batches that Weir writes', async () => {
         encodeHeaders([{ name: 'é', value: header }]),
       );
     }
-    const { records: read } = await decodeBatch(new Decoder(builder.take()));
+    const { records: read } = await decodeBatch(new Decoder(sealBatch(builder.take())));
     expect(
       read.map(({ key, value, headers, timestamp }) => ({
         key,

@@ -1,6 +1,7 @@
 import type { OnReadOpts } from 'node:net';
 
-const SIZE_BYTES = 4;
+/** Every request and every answer starts with its size. */
+export const SIZE_BYTES = 4;
 /** Holds most answers whole, but for those with records. */
 const INBOX_BYTES = 8192;
 /** Its size, and which request it answers. */

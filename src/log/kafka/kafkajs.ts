@@ -7,6 +7,7 @@ import connectionModule from 'kafkajs/src/network/connection.js';
 import errorModule from 'kafkajs/src/protocol/error.js';
 import apiKeysModule from 'kafkajs/src/protocol/requests/apiKeys.js';
 import requestsModule from 'kafkajs/src/protocol/requests/index.js';
+import { SIZE_BYTES } from './frames.js';
 import type { KafkaSettings } from './settings.js';
 
 interface RequestHead {
@@ -88,8 +89,6 @@ export function newConnection(options: ConnectionOptions): Connection {
   };
   return connection;
 }
-
-const SIZE_BYTES = 4;
 
 /** As kafkajs's own `send`, which copies a request's body twice. */
 export async function sendOn<Response>(
