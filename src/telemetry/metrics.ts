@@ -110,6 +110,13 @@ export class Metrics {
           ? (Date.now() - progress.watermark) / 1000
           : undefined,
     );
+    // Unlike the delay, it is the same at every scrape while the watermark stands still.
+    perTask(
+      'weir_watermark_timestamp_seconds',
+      "A task's watermark, since the epoch.",
+      ({ progress }) =>
+        typeof progress?.watermark === 'number' ? progress.watermark / 1000 : undefined,
+    );
     this.gauge('weir_tasks', 'Tasks in each state.', ['processor', 'state'], (gauge) => {
       for (const task of list()) {
         for (const state of TASK_STATES)
