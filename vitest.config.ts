@@ -1,7 +1,7 @@
 import { defineConfig } from 'vitest/config';
 
-/** These need Kafka and Redis. `npm run test:quick` runs only the others. */
-const NEEDS_SERVICES = 'test/{kafka,cluster}/**/*.test.ts';
+/** These need Kafka, Redis or Prometheus. `npm run test:quick` runs only the others. */
+const NEEDS_SERVICES = ['test/{kafka,cluster}/**/*.test.ts', 'test/deploy/prometheus.test.ts'];
 
 const common = {
   // Only a hang should reach these: tests wait for conditions, never for time.
@@ -20,14 +20,14 @@ export default defineConfig({
           ...common,
           name: 'quick',
           include: ['test/**/*.test.ts'],
-          exclude: [NEEDS_SERVICES, 'test/chaos/**'],
+          exclude: [...NEEDS_SERVICES, 'test/chaos/**'],
         },
       },
       {
         test: {
           ...common,
           name: 'services',
-          include: [NEEDS_SERVICES],
+          include: NEEDS_SERVICES,
           globalSetup: 'test/services/global-setup.ts',
           sequence: { groupOrder: 1 },
         },

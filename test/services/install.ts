@@ -9,6 +9,7 @@ const PACKAGES = {
   'redis-server': 'redis-server',
   kcat: 'kcat',
   openssl: 'openssl',
+  prometheus: 'prometheus',
 };
 
 export const KAFKA_JARS = new Jars('Kafka', 'test/services');
@@ -41,7 +42,7 @@ export function installServices() {
 /** Says whether to skip the suites that need services. In CI, a skip is a failure. */
 export function skipOrFail(fault: string | undefined) {
   if (!fault) return false;
-  const message = `The tests on Kafka and Redis cannot run. ${fault}`;
+  const message = `The tests on Kafka, Redis and Prometheus cannot run. ${fault}`;
   if (process.env.CI === 'true') throw new Error(message);
   console.error(`\n${'!'.repeat(100)}\nSKIPPED: ${message}\n${'!'.repeat(100)}\n`);
   return true;
