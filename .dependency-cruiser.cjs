@@ -1,6 +1,6 @@
 /** A folder imports only from the folders before it. Files directly in src/ import from none. */
 const LAYERS = `values telemetry sql functions plan log formats state operators codegen catalog task
-  scheduler worker supervisor query server cli demo`.split(/\s+/);
+  scheduler worker supervisor query testing server cli demo`.split(/\s+/);
 
 module.exports = {
   forbidden: [

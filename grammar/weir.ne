@@ -7,6 +7,7 @@
 @preprocessor typescript
 @{%
 import * as calls from './call-nodes.js';
+import * as catalog from './catalog-nodes.js';
 import * as node from './nodes.js';
 import * as query from './query-nodes.js';
 import * as statement from './statement-nodes.js';
@@ -20,24 +21,25 @@ const tokenTypes: any = { has: () => true };
 statement ->
     explainable {% id %}
   | function_statement {% id %}
-  | "EXPLAIN" explainable {% ([word, inner]) => statement.explain(word, inner) %}
+  | catalog_statement {% id %}
+  | ("EXPLAIN" | "DESCRIBE") explainable {% ([[word], inner]) => statement.explain(word, inner) %}
 
 explainable -> declare {% id %} | writer {% id %} | application {% id %} | query {% id %}
 
 # Relations and processors
 
 declare ->
-    "CREATE" relation_kind relation_name "(" commas[element] ")" properties:?
-      {% ([word, kind, name, , elements, , properties]) => statement.declare(word, kind, name, elements, properties) %}
+    "CREATE" relation_kind if_not_exists relation_name "(" commas[element] ")" properties:?
+      {% ([word, kind, ifNotExists, name, , elements, , properties]) => statement.declare(word, kind, ifNotExists, name, elements, properties) %}
 
 writer ->
-    "CREATE" "VIRTUAL":? relation_kind relation_name properties:? "AS" query query_properties:? {% statement.derive %}
+    "CREATE" "VIRTUAL":? relation_kind if_not_exists relation_name properties:? "AS" query query_properties:? {% statement.derive %}
   | "INSERT" "INTO" relation_name name_list:? properties:? query query_properties:? {% statement.insert %}
 
 query_properties -> "QUERY" properties {% ([, properties]) => properties %}
 
 application ->
-    "BEGIN" "APPLICATION" name ((declare | writer) ";":+):+ "END" "APPLICATION" properties:?
+    "BEGIN" "APPLICATION" name ((declare | writer | use) ";":+):+ "END" "APPLICATION" properties:?
       {% ([word, , name, parts, , , properties]) => statement.application(word, name, parts.map((part: any) => part[0][0]), properties) %}
 
 relation_kind ->
@@ -85,6 +87,37 @@ function_statement ->
   | "COPY" "FUNCTION_SOURCE" name "TO" %string {% ([word, , name, , file]) => statement.copySource(word, name, file) %}
 
 if_exists -> ("IF" "EXISTS"):? {% ([words]) => words !== null %}
+
+if_not_exists -> ("IF" "NOT" "EXISTS"):? {% ([words]) => words !== null %}
+
+# The catalog
+
+catalog_statement ->
+    use {% id %}
+  | "CREATE" "DATABASE" if_not_exists name {% ([word, , ifNotExists, name]) => catalog.createDatabase(word, ifNotExists, name) %}
+  | "CREATE" "SCHEMA" if_not_exists relation_name in_database:?
+      {% ([word, , ifNotExists, name, database]) => catalog.createSchema(word, ifNotExists, name, database) %}
+  | "CREATE" "INDEX" if_not_exists name "ON" relation_name name_list {% catalog.createIndex %}
+  | "DROP" droppable if_exists relation_name {% ([word, what, ifExists, name]) => catalog.drop(word, what, ifExists, name) %}
+  | ("TERMINATE" | "RESTART") "QUERY" query_name {% ([[word], , name]) => catalog.control(word, name) %}
+  | "LIST" ("RELATIONS" | "DATABASES" | "INDEXES") {% ([word, [what]]) => catalog.list(word, what) %}
+  | "LIST" "QUERIES" ("WITH" "(" %string ")"):? {% ([word, , option]) => catalog.listQueries(word, option?.[2]) %}
+  | "LIST" "SCHEMAS" in_database:? {% ([word, , database]) => catalog.listSchemas(word, database) %}
+  | "DESCRIBE" "QUERY" ("METRICS" | "EVENTS" | "STATE"):? query_name
+      {% ([word, , what, name]) => catalog.describeQuery(word, what?.[0], name) %}
+  | "DESCRIBE" "RELATION" "COLUMNS":? relation_name {% ([word, , columns, name]) => catalog.describeRelation(word, columns, name) %}
+
+use -> "USE" ("DATABASE" | "SCHEMA") relation_name {% ([word, [what], name]) => catalog.use(word, what, name) %}
+
+in_database -> "IN" "DATABASE" name {% ([, , name]) => name %}
+
+droppable ->
+    relation_kind {% id %}
+  | ("RELATION" | "INDEX" | "DATABASE" | "SCHEMA" | "QUERY") {% ([[word]]) => word.text.toLowerCase() %}
+
+query_name ->
+    relation_name (":" %number):? {% ([name, version]) => catalog.queryName(name, version?.[1]) %}
+  | %string {% ([token]) => catalog.queryName(node.name(token), null) %}
 
 # Queries
 

@@ -25,6 +25,10 @@ export const GROUPING_SETS_MAX = 256;
 export const TOP_N_MAX = 10_000;
 /** How far LAG, PREV, FIRST and LAST may reach. That many values are one entry of the state. */
 export const LOOK_BACK_MAX = 1000;
+/** Changes in place to the columns that one step keeps. The next needs a rebuild. */
+export const RESHAPES_MAX = 200;
+/** SQLite allows 2,000 columns. Those of a view beyond this have no index, and are filtered by the operators. */
+export const SEARCHABLE_COLUMNS_MAX = 500;
 export const PARTITIONS_MAX = 1024;
 /** A hopping window is merged from this many slices at most. */
 export const SLICES_PER_WINDOW_MAX = 100_000;
@@ -50,6 +54,11 @@ export const FUNCTION_START_MS = 30 * SECOND;
 /** An accumulator is one entry of the state. One that is larger gives an error in place of a result. */
 export const ACCUMULATOR_BYTES_MAX = 4 * MIB;
 export const FUNCTION_METRICS_MAX = 32;
+
+// Users' tests. A file beyond these is refused.
+
+export const TEST_FILE_BYTES_MAX = 4 * MIB;
+export const TEST_VALUES_MAX = 1_000_000;
 
 // Records.
 
@@ -165,6 +174,30 @@ export const HEARTBEAT_INTERVAL_MS = 500;
 export const HEARTBEATS_MISSED_MAX = 120;
 /** A worker that has not drained by then is killed; its uncommitted work is redone later. */
 export const DRAIN_TIMEOUT_MS = 20 * SECOND;
+
+/** A processor's history keeps its last events, each cut to this length. */
+export const EVENTS_KEPT_MAX = 50;
+export const EVENT_LENGTH_MAX = 2000;
+/** Rates are over this long. */
+export const RATE_WINDOW_MS = 10 * SECOND;
+/** How often `--watch` looks at the files. */
+export const WATCH_INTERVAL_MS = 200;
+
+// Requests to the supervisor.
+
+/** A supervisor that has not taken a request by then counts as not running. It is shorter if its process is gone. */
+export const REQUEST_PATIENCE_MS = 10 * SECOND;
+export const REQUEST_PATIENCE_MIN_MS = 1 * SECOND;
+/** How long a command waits for the answer to a request that was taken. */
+export const REQUEST_ANSWER_MS = 10 * 60 * SECOND;
+/** Compressed, and as text. A larger request is refused. */
+export const REQUEST_BYTES_MAX = 16 * MIB;
+export const REQUEST_TEXT_BYTES_MAX = 256 * MIB;
+/** Further requests are refused while this many wait. */
+export const REQUESTS_WAITING_MAX = 32;
+export const REQUEST_RETENTION_MS = 1 * HOUR;
+/** How often a change is planned again because another came first. */
+export const PROPOSAL_ATTEMPTS = 8;
 
 assert(LOCK_TIMEOUT_MS < HEARTBEAT_INTERVAL_MS * HEARTBEATS_MISSED_MAX, 'waiting is not hanging');
 assert(KEEP_ALIVE_MS < DELETE_RETENTION_MS / 2, 'an idle task keeps its state file usable');

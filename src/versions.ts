@@ -11,6 +11,7 @@ export const FORMAT_VERSIONS = {
   progress: 1,
   rejects: 1,
   queue: 1,
+  requests: 1,
 } as const;
 
 export type StoredFormat = keyof typeof FORMAT_VERSIONS;

@@ -1,46 +1,85 @@
-/** What is deployed. It lives in a compacted topic, and the supervisor writes all of it but the functions that statements make. */
-import { randomUUID } from 'node:crypto';
-import os from 'node:os';
-import { WeirError } from '../errors.js';
+/** What is deployed. It lives in a compacted topic. */
 import type { FunctionSet, FunctionSource, UserFunction } from '../functions/user/definition.js';
-import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
-import type { Log } from '../log/log.js';
-import { Outbox } from '../log/outbox.js';
+import type { Cleanup, Log, Position } from '../log/log.js';
 import { readRange } from '../log/read-range.js';
+import type { Declaration, Index } from '../plan/declarations.js';
 import type { Relation } from '../plan/relation.js';
 import { sourcesOf } from '../plan/stages.js';
 import { CATALOG_TOPIC } from '../plan/topics.js';
 import { foldName } from '../values/names.js';
-import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
-import { type Deployment, type Outlet, outletsOf } from './deployment.js';
+import { refuseNewerFormat } from '../versions.js';
+import {
+  type Deployment,
+  type Outlet,
+  outletsOf,
+  servingOutlet,
+  type TaskAddress,
+} from './deployment.js';
+
+/** What a committed change has yet to do outside the catalog. Each of these can be done twice. */
+export interface Chores {
+  readonly fenced?: readonly TaskAddress[];
+  /** Their rows go, before their successors start. */
+  readonly retired?: readonly Deployment[];
+  readonly trims?: readonly Position[];
+  readonly cleanups?: readonly (Cleanup & { readonly topic: string })[];
+  readonly deletedTopics?: readonly string[];
+}
+
+export interface ProcessorEvent {
+  readonly at: number;
+  readonly version: number;
+  readonly kind: string;
+  readonly message: string;
+}
 
 interface Entries {
   readonly relation: Relation;
   readonly processor: Deployment;
+  /** Under its `declarationId`. */
+  readonly declaration: Declaration;
   readonly source: FunctionSource;
   /** Under its `functionId`. */
   readonly function: UserFunction;
-  /** There is one, with the name `current`. It says who last took over the catalog. */
-  readonly supervisor: { readonly id: string; readonly host: string; readonly pid: number };
+  /** There is at most one. */
+  readonly chores: Chores;
+  /** Under their processor's name, the oldest first. */
+  readonly events: readonly ProcessorEvent[];
+  /** There is one. It says who last took over the catalog. */
+  readonly supervisor: {
+    readonly id: string;
+    readonly host: string;
+    readonly pid: number;
+    readonly hasEnded?: boolean;
+  };
 }
 
-const SUPERVISOR = 'current';
+/** The name of an entry that is the only one of its kind. */
+export const ONLY = 'current';
 
 type Kind = keyof Entries;
 
 /** With no value, it removes the entry. */
 export type CatalogChange = { [K in Kind]: { kind: K; name: string; value?: Entries[K] } }[Kind];
 
+export function processorEntry(value: Deployment): CatalogChange {
+  return { kind: 'processor', name: value.name, value };
+}
+
 export class Catalog {
   private readonly entries = {
     relation: new Map<string, Relation>(),
     processor: new Map<string, Deployment>(),
+    declaration: new Map<string, Declaration>(),
+    chores: new Map<string, Chores>(),
+    events: new Map<string, Entries['events']>(),
     source: new Map<string, FunctionSource>(),
     function: new Map<string, UserFunction>(),
     supervisor: new Map<string, Entries['supervisor']>(),
   };
   private offset = 0;
+  private changedAt = 0;
   private reading = Promise.resolve();
 
   constructor(private readonly log: Log) {}
@@ -51,9 +90,51 @@ export class Catalog {
     return catalog;
   }
 
-  /** It differs whenever any entry does. */
+  /** It rises whenever what is deployed changes. */
   get revision(): number {
+    return this.changedAt;
+  }
+
+  /** Another reader that has a higher `revision` than this knows of a later change. */
+  get readUpTo(): number {
     return this.offset;
+  }
+
+  get declarations(): Declaration[] {
+    return [...this.entries.declaration.values()];
+  }
+
+  get chores(): Chores | undefined {
+    return this.entries.chores.get(ONLY);
+  }
+
+  eventsOf(processor: string): readonly ProcessorEvent[] {
+    return this.entries.events.get(foldName(processor)) ?? [];
+  }
+
+  indexesOn({ name }: Relation): Index[] {
+    return this.declarations.flatMap((each) =>
+      each.kind === 'index' && foldName(each.view) === foldName(name) ? each : [],
+    );
+  }
+
+  /** Every version of a view that has rows. */
+  get views(): Outlet[] {
+    return this.deployments
+      .flatMap(outletsOf)
+      .filter(({ sink }) => sink.kind === 'view')
+      .flatMap((outlet) => (outlet.former ? [servingOutlet(outlet), outlet] : outlet))
+      .filter(({ deployment }) => !deployment.preparing);
+  }
+
+  /** As queries see them: a view that is being rebuilt is still its old version. */
+  get servedRelations(): Relation[] {
+    return this.relations.map((relation) => {
+      const outlet = this.outletOf(relation);
+      return outlet?.former
+        ? { ...servingOutlet(outlet).sink, processor: relation.processor }
+        : relation;
+    });
   }
 
   get relations(): Relation[] {
@@ -72,7 +153,7 @@ export class Catalog {
   }
 
   get supervisor(): Entries['supervisor'] | undefined {
-    return this.entries.supervisor.get(SUPERVISOR);
+    return this.entries.supervisor.get(ONLY);
   }
 
   get active(): Deployment[] {
@@ -118,7 +199,7 @@ export class Catalog {
   private async readOn(): Promise<void> {
     if (this.offset === 0 && !(await this.log.outline(CATALOG_TOPIC))) return;
     const changes: CatalogChange[] = [];
-    let offset = this.offset;
+    let { offset, changedAt } = this;
     // An end may lie within a transaction, so it reads on until it stands at the end.
     for (let before = -1; offset > before;) {
       before = offset;
@@ -128,7 +209,10 @@ export class Catalog {
         offset,
       })) {
         for (const record of recordsOf(stretch.batches, stretch.from, stretch.next)) {
-          changes.push(decodeChange(String(record.key()), record.value()));
+          const change = decodeChange(String(record.key()), record.value());
+          changes.push(change);
+          if (change.kind !== 'events' && change.kind !== 'supervisor')
+            changedAt = record.offset + 1;
         }
         offset = stretch.next;
       }
@@ -140,6 +224,7 @@ export class Catalog {
       else entries.delete(name);
     }
     this.offset = offset;
+    this.changedAt = changedAt;
   }
 }
 
@@ -152,86 +237,4 @@ function decodeChange(key: string, bytes: Buffer | null): CatalogChange {
     name: key.slice(slash + 1),
     value: stored?.value,
   } as CatalogChange;
-}
-
-async function openOutbox(log: Log, writerId: string): Promise<Outbox> {
-  await log.ensureTopic({ name: CATALOG_TOPIC, partitions: 1, compact: true, internal: true });
-  return new Outbox(await log.openWriter(writerId));
-}
-
-async function commitChanges(outbox: Outbox, changes: readonly CatalogChange[]): Promise<void> {
-  for (const { kind, name, value } of changes) {
-    const stored = value
-      ? bytesOf(JSON.stringify({ version: FORMAT_VERSIONS.catalog, value }))
-      : null;
-    outbox.to(CATALOG_TOPIC, 0).add(Date.now(), bytesOf(`${kind}/${foldName(name)}`), stored);
-  }
-  await outbox.commit();
-}
-
-/**
- * For CREATE and DROP of functions. Processors carry the code that they use, so the supervisor need not
- * know. Statements fence each other, and `decide` sees all that earlier ones did.
- */
-export async function changeByStatement(
-  log: Log,
-  catalog: Catalog,
-  decide: () => readonly CatalogChange[],
-): Promise<void> {
-  const outbox = await openOutbox(log, 'weir.statements');
-  await catalog.refresh();
-  await commitChanges(outbox, decide());
-}
-
-const WRITER_ID = 'weir.supervisor';
-
-export class SupersededError extends WeirError {}
-
-export class CatalogWriter {
-  private readonly id = randomUUID();
-
-  private constructor(
-    private readonly log: Log,
-    readonly catalog: Catalog,
-    /** Undefined after a failed commit. */
-    private outbox: Outbox | undefined,
-  ) {}
-
-  /** Fences any earlier supervisor before it reads. */
-  static async open(log: Log): Promise<CatalogWriter> {
-    const outbox = await openOutbox(log, WRITER_ID);
-    const writer = new CatalogWriter(log, await Catalog.read(log), outbox);
-    const value = { id: writer.id, host: os.hostname(), pid: process.pid };
-    await writer.commit([{ kind: 'supervisor', name: SUPERVISOR, value }]);
-    return writer;
-  }
-
-  /** Throws if another supervisor has taken over, which has already fenced this one. */
-  async confirm(): Promise<void> {
-    await this.catalog.refresh();
-    const current = this.catalog.supervisor;
-    if (!current || current.id === this.id) return;
-    throw new SupersededError(
-      `Another supervisor (process ${current.pid} on ${current.host}) has taken over.`,
-      'To run both, give each its own --prefix.',
-    );
-  }
-
-  /** All or nothing. */
-  async commit(changes: readonly CatalogChange[]): Promise<void> {
-    if (changes.length === 0) return;
-    const outbox = this.outbox ?? (await this.reopen());
-    this.outbox = undefined;
-    await commitChanges(outbox, changes);
-    this.outbox = outbox;
-    await this.catalog.refresh();
-  }
-
-  /** It confirms before, so as not to fence a successor, and after, in case one came just then. */
-  private async reopen(): Promise<Outbox> {
-    await this.confirm();
-    const outbox = new Outbox(await this.log.openWriter(WRITER_ID));
-    await this.confirm();
-    return outbox;
-  }
 }

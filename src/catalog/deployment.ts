@@ -3,17 +3,33 @@ import type { FunctionSet } from '../functions/user/definition.js';
 import type { TopicRequest } from '../log/log.js';
 import type { Relation } from '../plan/relation.js';
 import { type ProcessorPlan, sourceOf } from '../plan/stages.js';
-import { internalTopic, slugOf } from '../plan/topics.js';
+import type { StatementText } from '../plan/statement-text.js';
+import { internalTopic, shortHash, slugOf } from '../plan/topics.js';
+import type { RejectReason } from '../telemetry/reports.js';
+import type { Field } from '../values/types.js';
 
 export interface Deployment {
   readonly name: string;
-  /** New with every rebuild. It is in the names of its topics and files, so no two ever mix. */
+  /** What statements know it by, besides its name. It is new with every rebuild. */
+  readonly id: string;
+  /** Likewise. It is in the names of its topics and files, so no two ever mix. */
   readonly incarnation: string;
+  /** Rises with every change, in place or not. */
+  readonly version: number;
+  /** Rises with every change in place, and starts at 1 in each incarnation. */
   readonly planVersion: number;
-  /** `stopped`: no file defines it, and it keeps its data. `retired`: a rebuild has begun. */
-  readonly state: 'active' | 'stopped' | 'retired';
+  readonly createdAt: number;
+  readonly updatedAt: number;
+  /** `stopped`: no file defines it. `terminated`: a statement has ended it. Both keep their data. */
+  readonly state: 'active' | 'stopped' | 'terminated';
+  /** It does not know yet where to start, since the rows of an earlier version may have to go first. */
+  readonly preparing?: boolean;
+  /** How often RESTART QUERY has been asked for. */
+  readonly restarts?: number;
+  /** Its rejects before these offsets are to be sent through again. */
+  readonly replays?: Partial<Record<RejectReason, number>>;
   /** The statement and what it names, so that a later planner can tell whether a file has changed. */
-  readonly sql: string;
+  readonly text: StatementText;
   readonly relations: readonly Relation[];
   /** With their code, so that a worker needs nothing else. */
   readonly functions: FunctionSet;
@@ -37,6 +53,14 @@ export interface SinkPlacement {
   readonly partitions: number;
   /** Per partition, where the relation's rows begin. Those before are of an earlier query. */
   readonly start?: readonly number[];
+  /** Weir made its topic for this relation, and so may delete it. */
+  readonly ownsTopic?: boolean;
+  /** Columns that a change in place has removed, and that older records still have. */
+  readonly formerColumns?: readonly Field[];
+  /** For a view that is being rebuilt, the version that answers until this one has caught up. */
+  readonly former?: { readonly deployment: Deployment; readonly index: number };
+  /** For such a version, where its rows end. It is not set until its tasks are fenced. */
+  readonly end?: readonly number[];
 }
 
 /** One sink of a deployed processor. */
@@ -53,6 +77,11 @@ export function outletsOf(deployment: Deployment): Outlet[] {
     sink,
     ...deployment.sinks[index],
   }));
+}
+
+/** The outlet whose rows a query gets. */
+export function servingOutlet(outlet: Outlet): Outlet {
+  return outlet.former ? outletsOf(outlet.former.deployment)[outlet.former.index] : outlet;
 }
 
 export interface TaskAddress {
@@ -132,6 +161,8 @@ export function stateName(task: TaskAddress & { readonly incarnation: string }):
   return `${slugOf(task.processor)}.${task.incarnation}.${task.stage + 1}.${task.partition}`;
 }
 
+/** A view whose columns change in place gets a new file, which is filled from its topic. */
 export function viewFileName({ sink, deployment }: Outlet): string {
-  return `${slugOf(sink.name)}.${deployment.incarnation}.db`;
+  const shape = shortHash(JSON.stringify([sink.columns, sink.key]));
+  return `${slugOf(sink.name)}.${deployment.incarnation}.${shape}.db`;
 }

@@ -1,5 +1,6 @@
+import { counted } from '../errors.js';
 import { planFiles, readProject } from './project.js';
-import { counted, say } from './terminal.js';
+import { say } from './terminal.js';
 
 export async function check(folder: string): Promise<void> {
   const { relations, processors, warnings } = planFiles(await readProject(folder));

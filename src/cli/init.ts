@@ -5,9 +5,11 @@ import { messageOf, WeirError } from '../errors.js';
 import { say } from './terminal.js';
 
 const TEMPLATE = fileURLToPath(new URL('../../templates/project', import.meta.url));
-const FILES = ['processors/orders.sql', 'orders.jsonl'];
+const FILES = ['processors/orders.sql', 'processors/orders.test.yaml', 'orders.jsonl'];
 
 const NEXT_STEPS = [
+  'test',
+
   'load orders orders.jsonl',
   'run --final',
   'sql "SELECT * FROM sales_per_minute ORDER BY window_start, product"',
@@ -38,5 +40,5 @@ export function init(folder: string): void {
   const weir = process.env.npm_command === 'exec' ? 'npx weir' : 'weir';
   const enter = path.resolve(folder) === process.cwd() ? [] : [`cd ${shellWord(folder)}`];
   const steps = [...enter, ...NEXT_STEPS.map((step) => `${weir} ${step}`)];
-  say(`Wrote ${FILES.join(' and ')}. Next:\n\n${steps.map((step) => `  ${step}\n`).join('')}`);
+  say(`Wrote ${FILES.join(', ')}. Next:\n\n${steps.map((step) => `  ${step}\n`).join('')}`);
 }

@@ -1,4 +1,4 @@
-import { messageOf, ValueError, WeirError } from '../errors.js';
+import { counted, messageOf, ValueError, WeirError } from '../errors.js';
 import type { FileFormat, FileRow } from '../formats/files/file-row.js';
 import { readRawLines, readRows } from '../formats/files/rows.js';
 import { FileError } from '../formats/files/text.js';
@@ -12,7 +12,7 @@ import type { CommonOptions } from './options.js';
 import { settingsOf } from './settings.js';
 import { Spool } from './spool.js';
 import { Target, type TargetOptions } from './target.js';
-import { counted, say } from './terminal.js';
+import { say } from './terminal.js';
 
 export interface LoadOptions extends CommonOptions, TargetOptions {
   readonly raw?: boolean;

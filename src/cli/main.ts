@@ -3,13 +3,23 @@
 import fs from 'node:fs';
 import { Command, Option } from 'commander';
 import { PARTITIONS_MAX } from '../limits.js';
+import { REJECT_REASONS } from '../telemetry/reports.js';
 import type { LoadOptions } from './load.js';
 import { addCommonOptions, DEFAULT_PROJECT, projectOption, wholeNumber } from './options.js';
+import type { PlanOptions } from './plan.js';
 import type { PublishOptions } from './publish.js';
+import type { ReplayOptions } from './replay.js';
 import type { RunOptions } from './run.js';
-import { addProcessOptions, addServiceOptions, type ProcessFlags } from './run-options.js';
+import {
+  addDeployOptions,
+  addProcessOptions,
+  addServiceOptions,
+  type ProcessFlags,
+} from './run-options.js';
 import type { SqlOptions } from './sql.js';
+import type { StatusOptions } from './status.js';
 import { runToExit } from './terminal.js';
+import type { TestOptions } from './test.js';
 
 const manifest = new URL('../../package.json', import.meta.url);
 const { version, description } = JSON.parse(fs.readFileSync(manifest, 'utf8')) as Record<
@@ -42,8 +52,68 @@ addServiceOptions(
     'end when all input that is there has been processed; open windows stay in state',
   )
   .option('--final', 'as --once, but take the input as complete and close every window')
+  .addOption(
+    new Option('--watch', 'deploy again whenever a file is saved').conflicts(['once', 'final']),
+  )
+  .addOption(
+    new Option('--no-deploy', 'read no files, and run what is deployed').conflicts([
+      'watch',
+      'rebuild',
+      'prune',
+    ]),
+  )
   .action(async (dir: string | undefined, options: RunOptions) => {
-    await (await import('./run.js')).run(dir ?? DEFAULT_PROJECT, options);
+    await (await import('./run.js')).run(dir, options);
+  });
+
+const textOrJson = (): Option =>
+  new Option('--format <format>', 'how to print it').choices(['text', 'json']).default('text');
+
+addDeployOptions(
+  command('plan [dir]', 'show what `run` or `apply` would change, and what that costs'),
+)
+  .addOption(textOrJson())
+  .option(
+    '--exit-code',
+    'exit with 2 if there are changes, and with 3 if one needs a --rebuild that is not given',
+  )
+  .action(async (dir: string | undefined, options: PlanOptions) => {
+    await (await import('./plan.js')).plan(dir ?? DEFAULT_PROJECT, options);
+  });
+
+addDeployOptions(command('apply [dir]', 'deploy the processors to the running supervisor')).action(
+  async (dir: string | undefined, options: PlanOptions) => {
+    await (await import('./plan.js')).apply(dir ?? DEFAULT_PROJECT, options);
+  },
+);
+
+command('test [paths...]', 'run the *.test.yaml files beside the processors')
+  .option('--update', 'write what the processors gave into the tests, in place of what they expect')
+  .option('--junit <file>', 'also write the results as JUnit XML')
+  .addOption(
+    new Option(
+      '--processors <dir>',
+      'the project that is tested (default: the folder above the tests that is named processors, or else their own)',
+    ),
+  )
+  .action(async (paths: string[], options: TestOptions) => {
+    await (await import('./test.js')).test(paths, options);
+  });
+
+command('status [name]', 'show how the processors are doing, and what holds their windows open')
+  .addOption(textOrJson())
+  .action(async (name: string | undefined, options: StatusOptions) => {
+    await (await import('./status.js')).status(name, options);
+  });
+
+command('replay <name>', "send a processor's rejected records through it again")
+  .addOption(
+    new Option('--reason <reasons...>', 'only these (default: all but late)').choices(
+      REJECT_REASONS,
+    ),
+  )
+  .action(async (name: string, options: ReplayOptions) => {
+    await (await import('./replay.js')).replay(name, options);
   });
 
 addProcessOptions(
@@ -53,10 +123,7 @@ addProcessOptions(
   await (await import('./worker.js')).worker(options);
 });
 
-command(
-  'sql [text]',
-  'run SELECT, EXPLAIN and the statements for functions; with no text and no file, a shell',
-)
+command('sql [text]', 'run statements; with no text and no file, a shell')
   .option('-f, --file <file>', 'read the statements from a file (-: standard input)')
   .addOption(
     new Option('--format <format>', 'how to print rows')

@@ -1,11 +1,12 @@
 /** Prints a result as a table, as JSON lines or as CSV. */
+import { counted } from '../errors.js';
 import { jsonObjectWriter, unquotedJson } from '../values/json/writer.js';
 import { JSON_FORMAT } from '../plan/relation.js';
 import type { Result } from '../query/result.js';
 import { ByteWriter } from '../values/bytes.js';
 import { type Field, isNumeric } from '../values/types.js';
 import type { Row } from '../values/value.js';
-import { counted, print, say } from './terminal.js';
+import { print, say } from './terminal.js';
 import { TextTable } from './text-table.js';
 
 export type OutputFormat = 'table' | 'json' | 'csv';

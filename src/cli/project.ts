@@ -1,10 +1,11 @@
 /** A project's folder: its .sql files, and the functions in and beside them. */
 import fs from 'node:fs';
 import path from 'node:path';
+import type { Catalog } from '../catalog/catalog.js';
 import { codeOf, WeirError } from '../errors.js';
 import { readWholeText, unreadableFile } from '../formats/files/text.js';
 import { type Bundle, CODE_FILE } from '../functions/user/bundle.js';
-import { type FunctionSet, NO_FUNCTIONS } from '../functions/user/definition.js';
+import { NO_FUNCTIONS } from '../functions/user/definition.js';
 import { SQL_FILE_BYTES_MAX } from '../limits.js';
 import { defineExports, defineFunction, defineSource, fileOf } from '../plan/define-functions.js';
 import { type FileStatement, parseProject, planProject, type Project } from '../plan/project.js';
@@ -12,6 +13,7 @@ import { UserFunctions } from '../plan/user-functions.js';
 import { bundleFile, bundleSource } from '../query/function-files.js';
 import type { CreateSource } from '../sql/ast.js';
 import { Mistakes, type SqlText } from '../sql/diagnostics.js';
+import { planFilesWithStored } from '../supervisor/stored-project.js';
 import { DEFAULT_PROJECT, type ProjectOption } from './options.js';
 
 /** A project that has been read, and not yet planned. */
@@ -35,7 +37,7 @@ const FUNCTIONS_FOLDER = 'functions';
 const SUPPORTING_FILE = /(?:^|\/)_|\.(?:test|spec|d)\.[^./]+$/i;
 
 /** Follows links, each folder once. Hidden entries are editors' and Kubernetes' own. */
-function findFiles(folder: string, pattern: RegExp, seen = new Set<string>()): string[] {
+export function findFiles(folder: string, pattern: RegExp, seen = new Set<string>()): string[] {
   const real = fs.realpathSync(folder);
   if (seen.has(real)) return [];
   seen.add(real);
@@ -50,12 +52,16 @@ function findFiles(folder: string, pattern: RegExp, seen = new Set<string>()): s
     });
 }
 
-function isFolder(entry: string): boolean {
+export function isFolder(entry: string): boolean {
   return fs.statSync(entry, { throwIfNoEntry: false })?.isDirectory() ?? false;
 }
 
 export async function readSqlFile(file: string): Promise<SqlText> {
-  return { path: file, text: await readWholeText(file, SQL_FILE_BYTES_MAX) };
+  return {
+    path: file,
+    text: await readWholeText(file, SQL_FILE_BYTES_MAX),
+    variables: process.env,
+  };
 }
 
 /** A single file is a project too. */
@@ -95,12 +101,14 @@ export async function withCode(
   return { statements, bundles, droppedIn };
 }
 
-/** The files may also call the functions in `deployed` that statements have made. */
+/** With a catalog, the files may use what statements have made, and the project has that too. */
 export function planFiles(
   { statements, bundles, droppedIn }: ProjectFiles,
-  deployed: FunctionSet = NO_FUNCTIONS,
+  catalog?: Catalog,
 ): PlannedProject {
-  let known = new UserFunctions(new UserFunctions(deployed).ownedBy('statement'));
+  let known = new UserFunctions(
+    new UserFunctions(catalog?.functions ?? NO_FUNCTIONS).ownedBy('statement'),
+  );
   const warnings: string[] = [];
   for (const { file, name, bundle } of droppedIn) {
     const source = { name, owner: 'file', ...bundle } as const;
@@ -121,7 +129,9 @@ export function planFiles(
     });
   }
   mistakes.throwAll();
-  const project = planProject(statements, known);
+  const project = catalog
+    ? planFilesWithStored(statements, known, catalog)
+    : planProject(statements, known);
   return {
     ...project,
     warnings: [...warnings, ...project.processors.flatMap((each) => each.warnings)],
@@ -131,8 +141,8 @@ export function planFiles(
 /** What the files define, for commands that work without them too. */
 export async function definedInFiles(
   { processors }: ProjectOption,
-  deployed: FunctionSet,
+  catalog: Catalog,
 ): Promise<Project> {
   if (processors === undefined && !fs.existsSync(DEFAULT_PROJECT)) return planProject([]);
-  return planFiles(await readProject(processors ?? DEFAULT_PROJECT), deployed);
+  return planFiles(await readProject(processors ?? DEFAULT_PROJECT), catalog);
 }

@@ -1,3 +1,4 @@
+import { counted } from '../errors.js';
 import { readMessages } from '../formats/files/messages.js';
 import { bytesOf, encodeHeaders } from '../log/batch.js';
 import { Outbox } from '../log/outbox.js';
@@ -6,7 +7,7 @@ import { openLog } from '../worker/settings.js';
 import type { CommonOptions } from './options.js';
 import { settingsOf } from './settings.js';
 import { Target, type TargetOptions } from './target.js';
-import { counted, say } from './terminal.js';
+import { say } from './terminal.js';
 
 export type PublishOptions = CommonOptions & TargetOptions;
 

@@ -15,8 +15,12 @@ export interface ProcessFlags extends CommonOptions {
   readonly host?: string;
 }
 
-export interface ServiceFlags extends ProcessFlags {
+export interface DeployFlags {
   readonly rebuild?: readonly string[];
+  readonly prune?: boolean;
+}
+
+export interface ServiceFlags extends ProcessFlags, DeployFlags {
   readonly workers?: WorkerRange;
 }
 
@@ -25,9 +29,8 @@ export interface Listen {
   readonly port: number;
 }
 
-export interface RunChoices {
+export interface RunChoices extends DeployFlags {
   readonly mode: RunMode;
-  readonly rebuild: readonly string[];
   readonly workers?: WorkerRange;
   readonly listen?: Listen;
 }
@@ -59,18 +62,22 @@ export function addProcessOptions(command: Command, defaultPort: number | 'none'
     );
 }
 
-export function addServiceOptions(command: Command): Command {
-  return addProcessOptions(command, DEFAULT_PORT)
+export function addDeployOptions(command: Command): Command {
+  return command
     .option(
       '--rebuild <name>',
       'start this processor again from its source (repeatable)',
       (name, names?: string[]) => [...(names ?? []), name],
     )
-    .option(
-      '--workers <n|min..max>',
-      'worker processes; a range follows the demand (default: one per core, at most 4)',
-      workerRange,
-    );
+    .option('--prune', 'delete the state and the rows of processors that no file defines');
+}
+
+export function addServiceOptions(command: Command): Command {
+  return addDeployOptions(addProcessOptions(command, DEFAULT_PORT)).option(
+    '--workers <n|min..max>',
+    'worker processes; a range follows the demand (default: one per core, at most 4)',
+    workerRange,
+  );
 }
 
 /** Undefined if neither flag is given and it need not listen anyway. */
@@ -83,7 +90,8 @@ export function listenOf({ port, host }: ProcessFlags, always: boolean): Listen 
 export function serviceOptionsOf(flags: ServiceFlags, mode: RunMode): RunChoices {
   return {
     mode,
-    rebuild: flags.rebuild ?? [],
+    rebuild: flags.rebuild,
+    prune: flags.prune,
     workers: flags.workers,
     listen: listenOf(flags, mode === 'continuous'),
   };

@@ -1,25 +1,33 @@
-import { WeirError } from '../errors.js';
+import { counted, WeirError } from '../errors.js';
 import type { ProcessorOutcome } from '../supervisor/supervisor.js';
 import type { RunMode } from '../supervisor/task-specs.js';
-import { REJECT_REASONS } from '../telemetry/reports.js';
+import { REJECT_REASONS, rejectsIn } from '../telemetry/reports.js';
+import { DEFAULT_PROJECT } from './options.js';
 import { settingsOf } from './settings.js';
 import { readProject } from './project.js';
 import { type ServiceFlags, serviceOptionsOf } from './run-options.js';
 import { runService } from './service.js';
-import { counted, print, stopSignal } from './terminal.js';
+import { print, stopSignal } from './terminal.js';
 import { TextTable } from './text-table.js';
+import { fingerprintOf } from './watch.js';
 
 export interface RunOptions extends ServiceFlags {
   readonly once?: boolean;
   readonly final?: boolean;
+  readonly watch?: boolean;
+  readonly deploy: boolean;
 }
 
-export async function run(folder: string, options: RunOptions): Promise<void> {
+export async function run(given: string | undefined, options: RunOptions): Promise<void> {
+  if (given !== undefined && !options.deploy)
+    throw new WeirError('--no-deploy reads no files, so it takes no folder.');
+  const folder = given ?? DEFAULT_PROJECT;
   const signal = stopSignal();
   const mode: RunMode = options.final ? 'final' : options.once ? 'once' : 'continuous';
   const outcomes = await runService({
     ...serviceOptionsOf(options, mode),
-    files: await readProject(folder),
+    watch: options.watch ? { folder, fingerprint: fingerprintOf(folder) } : undefined,
+    files: options.deploy ? await readProject(folder) : undefined,
     settings: await settingsOf(options),
     signal,
   });
@@ -50,7 +58,7 @@ function summaryOf(outcomes: readonly ProcessorOutcome[]): string {
   ]);
   const rows = outcomes.map(({ name, counts, failure }) => {
     const reasons = REJECT_REASONS.filter((reason) => counts[reason] > 0);
-    const rejected = reasons.reduce((sum, reason) => sum + counts[reason], 0);
+
     const notes = reasons.map((reason) => `${counts[reason]} ${reason}`);
     if (counts.expiredOnArrival > 0)
       notes.push(`${counted(counts.expiredOnArrival, 'row')} already expired`);
@@ -59,7 +67,7 @@ function summaryOf(outcomes: readonly ProcessorOutcome[]): string {
       name,
       String(counts.recordsIn),
       String(counts.recordsOut),
-      String(rejected),
+      String(rejectsIn(counts)),
       notes.join(', '),
     ];
   });

@@ -1,29 +1,32 @@
 /** Puts together what `weir run` is: supervisor, workers, server, and the upkeep of log and views. */
-import os from 'node:os';
+import { setTimeout } from 'node:timers/promises';
 import { fileURLToPath } from 'node:url';
 import { repeat } from '../backoff.js';
-import { Catalog, CatalogWriter } from '../catalog/catalog.js';
-import { tasksOf } from '../catalog/deployment.js';
+import { Catalog } from '../catalog/catalog.js';
+import { CatalogWriter } from '../catalog/catalog-writer.js';
 import { DataFolder } from '../data-folder.js';
 import { messageOf, WeirError } from '../errors.js';
-import { MAINTENANCE_INTERVAL_MS } from '../limits.js';
+import { MAINTENANCE_INTERVAL_MS, REQUEST_PATIENCE_MS } from '../limits.js';
 import type { Log } from '../log/log.js';
 import { ViewKeeper } from '../query/view-keeper.js';
 import { LocalScheduler } from '../scheduler/local/local-scheduler.js';
 import type { Scheduler, SchedulerEvents } from '../scheduler/scheduler.js';
 import { type Server, startServer } from '../server/server.js';
-import { planChanges } from '../supervisor/changes.js';
-import { deploy } from '../supervisor/deploy.js';
-import { removeLeftovers } from '../supervisor/leftovers.js';
+import { refuseUnagreed } from '../supervisor/changes.js';
+
+import { retryingStale } from '../supervisor/deploy.js';
 import { lockDataFolder } from '../supervisor/lock.js';
+import { type Proposal, propose, proposeOnly } from '../supervisor/proposal.js';
+import { RequestDesk } from '../supervisor/request-desk.js';
+import { type Answer, Mailbox, type Request } from '../supervisor/requests.js';
 import { type ProcessorOutcome, Supervisor } from '../supervisor/supervisor.js';
 import { createLogger, type Logger } from '../telemetry/logger.js';
 import { Metrics } from '../telemetry/metrics.js';
 import { hasLog, openLog, type Settings, SETTINGS_VARIABLE } from '../worker/settings.js';
-import { planFiles, type PlannedProject, type ProjectFiles } from './project.js';
-import type { RunChoices } from './run-options.js';
+import { planFiles, type ProjectFiles, readProject } from './project.js';
+import type { DeployFlags, RunChoices } from './run-options.js';
+import { watchFiles } from './watch.js';
 
-const DEFAULT_WORKERS_MAX = 4;
 const WORKER_FLAGS = [
   // Rows die young, so a small nursery is as fast as the default and needs less memory.
   '--max-semi-space-size=8',
@@ -34,7 +37,10 @@ const WORKER_FLAGS = [
 ];
 
 export interface ServiceOptions extends RunChoices {
-  readonly files: ProjectFiles;
+  /** Without them, it runs what is deployed. */
+  readonly files?: ProjectFiles;
+  /** The fingerprint is from before the files were read. */
+  readonly watch?: { readonly folder: string; readonly fingerprint: string };
   readonly settings: Settings;
   readonly signal: AbortSignal;
   /** Runs beside the processors, once they are deployed, until its signal. If it fails, all stops. */
@@ -53,17 +59,14 @@ export async function runService(options: ServiceOptions): Promise<ProcessorOutc
       'Ask for at least one.',
     );
   }
-  // With no log yet there are no functions in it, and a mistake need not leave a data folder behind.
-  let project = hasLog(options.settings) ? undefined : planFiles(options.files);
+  const { files, settings } = options;
+  // With no log yet the files stand alone, and a mistake need not leave a data folder behind.
+  if (files && !hasLog(settings)) planFiles(files);
   const lock = lockDataFolder(new DataFolder(options.settings));
   try {
     const log = await openLog(options.settings);
     try {
-      const catalog = await Catalog.read(log);
-      project ??= planFiles(options.files, catalog.functions);
-      // Files that would be refused must not cost a running supervisor its place.
-      if (options.settings.kafka) planChanges(project, catalog, options.rebuild);
-      return await new Service(log, project, options).run();
+      return await new Service(log, await Catalog.read(log), options).run();
     } finally {
       await log.close();
     }
@@ -72,16 +75,24 @@ export async function runService(options: ServiceOptions): Promise<ProcessorOutc
   }
 }
 
+async function answer(request: Request, supervisor: Supervisor): Promise<Answer> {
+  if (request.kind === 'status') return { status: supervisor.status() };
+  await supervisor.change(request.proposal);
+  return {};
+}
+
 class Service {
   private readonly logger: Logger;
   private readonly folder: DataFolder;
   private readonly metrics = new Metrics();
   private supervisor?: Supervisor;
   private server?: Server;
+  /** From then on the supervisor closes the scheduler. */
+  private hasRun = false;
 
   constructor(
     private readonly log: Log,
-    private readonly project: PlannedProject,
+    private readonly catalog: Catalog,
     private readonly options: ServiceOptions,
   ) {
     this.logger = createLogger(options.settings.logLevel);
@@ -89,61 +100,113 @@ class Service {
   }
 
   async run(): Promise<ProcessorOutcome[]> {
-    const { log, logger, project } = this;
-    const { rebuild, listen, settings, workers } = this.options;
-    // First, so that a port in use is found out before anything is changed.
+    const { catalog, options } = this;
+    const { files, listen, settings, workers } = options;
+    // Files that would be refused must not cost a running supervisor its place.
+    const first = files && this.propose(files, options);
+    // Before anything is changed, so that a port in use is found out first.
     const isReady = (): boolean => this.supervisor?.isReady ?? false;
     this.server =
       listen && (await startServer({ ...listen, registry: this.metrics.registry, isReady }));
     let scheduler: Scheduler | undefined;
+
     try {
       // Likewise, so that nothing is deployed that cannot then be run.
       scheduler = await this.makeScheduler();
       // They have no tasks yet, and load their code while the topics are made.
-      if (!settings.redis && project.processors.length > 0) scheduler.resize(workers?.min ?? 1);
-      for (const warning of project.warnings) logger.warn(warning);
-      const writer = await CatalogWriter.open(log);
-      await deploy(log, writer, project, rebuild, logger);
-      await removeLeftovers(log, writer.catalog, this.folder);
-      if (project.processors.length === 0)
-        logger.warn(
-          'no file has a CREATE ... AS SELECT or an INSERT INTO, so there is nothing to run',
-        );
-      if (this.server)
-        logger.info({ url: this.server.url }, 'serving /metrics, /healthz and /readyz');
-      return await this.supervise(writer, scheduler);
+      if (!settings.redis && (first?.changes.length ?? catalog.active.length) > 0)
+        scheduler.resize(workers?.min ?? 1);
+      return await this.takeOver(scheduler, first);
     } finally {
-      if (!this.supervisor) await scheduler?.close();
+      if (!this.hasRun) await scheduler?.close();
       this.server?.close();
     }
   }
 
-  private async supervise(
-    writer: CatalogWriter,
+  private async takeOver(
     scheduler: Scheduler,
+    first: Proposal | undefined,
   ): Promise<ProcessorOutcome[]> {
-    const { log, logger, metrics } = this;
-    const { mode, settings, signal, companion } = this.options;
-    const { catalog } = writer;
-    const usual = Math.min(
-      os.availableParallelism(),
-      DEFAULT_WORKERS_MAX,
-      catalog.active.flatMap(tasksOf).length,
-    );
-    const workers = this.options.workers ?? { min: usual, max: usual };
-    if (workers.max === 0 && settings.redis && scheduler.workers().size === 0)
-      logger.info('waiting for `weir worker` to take the tasks');
+    const { log, catalog, logger, metrics, folder, options } = this;
+    const { files, mode, settings, workers } = options;
+    // It is open before commands learn of this supervisor, so none of their requests is missed.
+    const [mailbox] = await Promise.all([
+      Mailbox.open(log, 'weir.supervisor.answers'),
+      CatalogWriter.prepare(log),
+    ]);
+    const writer = await CatalogWriter.open(log, catalog);
     const supervisor = new Supervisor({
       log,
       writer,
       scheduler,
       mode,
+      folder,
       workers,
       slots: settings.slots,
       metrics,
       logger,
     });
     this.supervisor = supervisor;
+    const closing = new AbortController();
+    const desk = new RequestDesk(
+      mailbox,
+      writer.id ?? '',
+      (request) => answer(request, supervisor),
+      logger,
+    );
+    const serving = desk.serve(closing.signal);
+    try {
+      await retryingStale((attempt) => {
+        if (!files || !first) return supervisor.change(proposeOnly(catalog, {}));
+        return supervisor.change(attempt === 1 ? first : this.propose(files, options));
+      });
+      if (catalog.active.length === 0)
+        logger.warn(
+          files
+            ? 'no file has a CREATE ... AS SELECT or an INSERT INTO, so there is nothing to run'
+            : 'nothing is deployed yet; `weir apply` deploys',
+        );
+      if (workers?.max === 0 && scheduler.workers().size === 0)
+        logger.info('waiting for `weir worker` to take the tasks');
+      if (this.server)
+        logger.info({ url: this.server.url }, 'serving /metrics, /healthz and /readyz');
+      this.hasRun = true;
+      return await this.supervise(supervisor);
+    } finally {
+      closing.abort();
+      // With the log away, commands find out by waiting.
+      const resigning = serving
+        .then(() => supervisor.inTurn(() => writer.resign()))
+        .catch(() => {});
+      await Promise.race([resigning, setTimeout(REQUEST_PATIENCE_MS, undefined, { ref: false })]);
+    }
+  }
+
+  /** Throws if the files cannot be deployed. */
+  private propose(files: ProjectFiles, flags: DeployFlags): Proposal {
+    const project = planFiles(files, this.catalog);
+    const proposal = propose(project, this.catalog, flags);
+    refuseUnagreed(proposal.changes);
+    for (const warning of project.warnings) this.logger.warn(warning);
+    return proposal;
+  }
+
+  /** --rebuild and --prune were for the first deployment only. */
+  private async deploySaved(folder: string, supervisor: Supervisor): Promise<void> {
+    try {
+      const files = await readProject(folder);
+      await retryingStale(() => supervisor.change(this.propose(files, {})));
+      this.logger.info('the files are deployed');
+    } catch (error) {
+      this.logger.error(
+        `the files are not deployed, and what runs is left as it is: ${messageOf(error)}`,
+      );
+    }
+  }
+
+  private async supervise(supervisor: Supervisor): Promise<ProcessorOutcome[]> {
+    const { log, catalog, logger, metrics } = this;
+    const { mode, signal, companion, watch } = this.options;
     const views = new ViewKeeper({
       log,
       catalog,
@@ -161,6 +224,10 @@ class Service {
     const chores = [
       views.run(stopping),
       repeat(MAINTENANCE_INTERVAL_MS, stopping, () => this.maintain(stopping)),
+      watch &&
+        watchFiles(watch.folder, watch.fingerprint, stopping, () =>
+          this.deploySaved(watch.folder, supervisor),
+        ),
       companion?.(log, catalog, this.server?.url, stopping),
     ];
     const choresDone = Promise.all(chores.map(async (chore) => chore));

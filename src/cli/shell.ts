@@ -1,14 +1,18 @@
 import readline from 'node:readline';
 import type { SqlText } from '../sql/diagnostics.js';
 import { tokenize, UnclosedError } from '../sql/lexer.js';
+import { isOpenApplication, splitStatements } from '../sql/parser.js';
 import { say, sayError } from './terminal.js';
 
 const CLEAR_LINE = '\r\x1b[K';
 
 function isComplete(source: SqlText): boolean {
   try {
-    const last = tokenize(source).at(-1);
-    return last === undefined || last.text === ';';
+    const tokens = tokenize({ ...source, variables: process.env });
+    return (
+      (tokens.at(-1)?.text ?? ';') === ';' &&
+      !isOpenApplication(splitStatements(tokens).at(-1) ?? [])
+    );
   } catch (error) {
     return !(error instanceof UnclosedError);
   }

@@ -1,13 +1,13 @@
 /** The topic that `load` or `publish` writes to, and what is declared on it. */
 import { Catalog } from '../catalog/catalog.js';
-import { WeirError } from '../errors.js';
+import { counted, WeirError } from '../errors.js';
 import { KeylessRecordError, type Log, type Topic } from '../log/log.js';
 import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
 import { topicNameFault } from '../plan/topics.js';
 import { foldName } from '../values/names.js';
 import type { ProjectOption } from './options.js';
 import { definedInFiles } from './project.js';
-import { counted, say } from './terminal.js';
+import { say } from './terminal.js';
 
 export interface TargetOptions extends ProjectOption {
   readonly partitions?: number;
@@ -51,7 +51,7 @@ export class Target {
     const catalog = await Catalog.read(log);
     let known: readonly Relation[] = catalog.relations;
     if (!known.some(({ topic }) => topic === name)) {
-      const inFiles = await definedInFiles(options, catalog.functions).catch((error: unknown) => {
+      const inFiles = await definedInFiles(options, catalog).catch((error: unknown) => {
         if (needsTypes || !(error instanceof WeirError)) throw error;
         return { relations: [] };
       });

@@ -10,10 +10,6 @@ export async function print(output: string | Buffer): Promise<void> {
   if (!process.stdout.write(output)) await once(process.stdout, 'drain');
 }
 
-export function counted(count: number, noun: string): string {
-  return `${count.toLocaleString('en-US')} ${noun}${count === 1 ? '' : 's'}`;
-}
-
 /** Says what went wrong and the way out. Only WEIR_DEBUG brings a stack trace. */
 export function sayError(error: unknown): void {
   if (error instanceof WeirError)

@@ -17,7 +17,7 @@ function widthOf(text: string): number {
 }
 
 /** Data must not move the cursor or talk to the terminal. */
-function printable(cell: string | null): string {
+export function printable(cell: string | null): string {
   if (cell === null) return 'NULL';
   return cell.replace(/\p{Cc}/gu, (character) => {
     const short = JSON.stringify(character).slice(1, -1);

@@ -68,6 +68,8 @@ export class ExpressionCompiler {
         return this.userCall(expr);
       case 'time':
         return `(change.time === ${this.program.constant(NO_TIME)} ? null : change.time)`;
+      case 'retraction':
+        return '(change.weight < 0)';
       case 'position':
         return `${this.program.constant(positionKey(expr))}([${this.all(expr.args).join(', ')}], change)`;
     }

@@ -11,7 +11,7 @@ import { RegularJoin } from '../operators/joins/regular.js';
 import { Latest } from '../operators/latest.js';
 import { Limit } from '../operators/limit.js';
 import { Match } from '../operators/match.js';
-import type { Emit, Operator, OperatorContext, Test } from '../operators/operator.js';
+import type { Emit, Operator, OperatorContext, Reject, Test } from '../operators/operator.js';
 import { Order } from '../operators/order.js';
 import { Over } from '../operators/over.js';
 import { Partial } from '../operators/partial.js';
@@ -19,6 +19,7 @@ import type { AccumulatorCode } from '../operators/parts/accumulators.js';
 import { WindowGrid } from '../operators/parts/window-grid.js';
 import { type Guard, Pipeline } from '../operators/pipeline.js';
 import { Rank } from '../operators/rank.js';
+import { RowVersions } from '../operators/row-versions.js';
 import { Running } from '../operators/running.js';
 import { Sessions } from '../operators/sessions.js';
 import { Settle } from '../operators/settle.js';
@@ -29,12 +30,14 @@ import { Versions } from '../operators/versions.js';
 import { Windows } from '../operators/windows.js';
 import type { Expr } from '../plan/expression.js';
 import type { Relation } from '../plan/relation.js';
-import { type Accumulating, delayOf, type Stage, type StepOf } from '../plan/stages.js';
+import { type Accumulating, delayOf, type Stage, type Step, type StepOf } from '../plan/stages.js';
 import { generateAccumulators } from './accumulators.js';
 import { generateCalc, generateEvaluate, generateTest } from './calc.js';
 import { spanRule } from './spans.js';
 
-export interface PipelineContext extends OperatorContext {
+export interface PipelineContext extends Omit<OperatorContext, 'versions'> {
+  readonly planVersion: number;
+  reject(reject: Reject, step?: Step): void;
   readonly functions: FunctionHost;
   /** A snapshot has none. */
   readonly sinks: readonly Relation[];
@@ -91,8 +94,13 @@ function codeFor<T>(part: object, { isEmpty }: FunctionHost, generate: () => T):
   return sharedCode.get(part) as T;
 }
 
-function buildOperator(stage: Stage, node: number, context: PipelineContext, emit: Emit): Operator {
-  const { step } = stage.nodes[node];
+function buildOperator(stage: Stage, node: number, shared: PipelineContext, emit: Emit): Operator {
+  const { step, reshapes } = stage.nodes[node];
+  const context = {
+    ...shared,
+    versions: new RowVersions(shared.planVersion, reshapes),
+    reject: (reject: Reject): void => shared.reject(reject, step),
+  };
   const { functions } = context;
   const accumulators = (of: Accumulating): AccumulatorCode =>
     codeFor(of, functions, () => generateAccumulators(of, functions));

@@ -4,7 +4,8 @@ import { ROW_CODEC, type StateTable } from '../state/table.js';
 import { RowKey } from '../values/key.js';
 import type { Row } from '../values/value.js';
 import type { Change, Emit, Operator, OperatorContext } from './operator.js';
-import { Expiry } from './parts/deadlines.js';
+
+import { Expiry } from './parts/expiry.js';
 import { arrivalKey } from './parts/held.js';
 
 /** 132 bits. */
@@ -23,7 +24,7 @@ export class Copies implements Operator {
   ) {
     this.counts = context.tables.table(step.table, ROW_CODEC);
     this.rowKey = new RowKey(step.columns);
-    this.expiry = Expiry.of(step, context);
+    this.expiry = Expiry.of(step, context, this.counts);
   }
 
   apply(changes: Change[]): void {
@@ -49,6 +50,6 @@ export class Copies implements Operator {
   }
 
   advance(watermark: number): boolean {
-    return this.expiry?.deleteExpired(watermark, this.counts) ?? true;
+    return this.expiry?.deleteExpired(watermark) ?? true;
   }
 }

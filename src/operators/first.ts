@@ -10,8 +10,9 @@ import {
   type Operator,
   type OperatorContext,
 } from './operator.js';
-import { Expiry } from './parts/deadlines.js';
-import { CHANGE_CODEC, writeArrival } from './parts/held.js';
+
+import { Expiry } from './parts/expiry.js';
+import { changeCodec, rowCodec, writeArrival } from './parts/held.js';
 
 interface Leader {
   best: Change;
@@ -19,13 +20,15 @@ interface Leader {
   shown?: Change;
 }
 
-const LEADER_CODEC: Codec<Leader> = {
-  write: (out, { best }) => CHANGE_CODEC.write(out, best),
-  read(input) {
-    const best = CHANGE_CODEC.read(input);
-    return { best, shown: best };
-  },
-};
+function leaderCodec(changes: Codec<Change>): Codec<Leader> {
+  return {
+    write: (out, { best }) => changes.write(out, best),
+    read(input) {
+      const best = changes.read(input);
+      return { best, shown: best };
+    },
+  };
+}
 
 const FIRST_PLACE = [1];
 
@@ -42,8 +45,11 @@ export class First implements Operator {
   private changed: Leader[] = [];
 
   constructor(step: StepOf<'rank'>, context: OperatorContext, emit: Emit) {
-    this.leaders = context.tables.table(`${step.table}.leaders`, LEADER_CODEC);
-    this.expiry = Expiry.of(step, context);
+    this.leaders = context.tables.table(
+      `${step.table}.leaders`,
+      leaderCodec(changeCodec(rowCodec(context.versions))),
+    );
+    this.expiry = Expiry.of(step, context, this.leaders);
     this.partitionKey = new RowKey(step.partitionBy);
     this.orderKey = new RowKey(step.orderBy);
     this.ties = new RowKey(step.ties);
@@ -96,6 +102,6 @@ export class First implements Operator {
 
   advance(watermark: number): boolean {
     this.flush();
-    return this.expiry?.deleteExpired(watermark, this.leaders) ?? true;
+    return this.expiry?.deleteExpired(watermark) ?? true;
   }
 }

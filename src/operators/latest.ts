@@ -1,5 +1,6 @@
 import type { StepOf } from '../plan/stages.js';
-import { type Codec, NO_VALUE_CODEC, ROW_CODEC, type StateTable } from '../state/table.js';
+import { type Codec, NO_VALUE_CODEC, type StateTable } from '../state/table.js';
+import { readRow, writeRow } from '../values/binary.js';
 import { type Key, readIntegerKey, RowKey, timeKey } from '../values/key.js';
 import { compareValues, type Row } from '../values/value.js';
 import {
@@ -10,10 +11,13 @@ import {
   NO_TIME,
   type Operator,
   type OperatorContext,
+  REFRESH,
 } from './operator.js';
 import { Agenda } from './parts/agenda.js';
-import { Expiry } from './parts/deadlines.js';
+
 import { Drain } from './parts/drain.js';
+import { Expiry } from './parts/expiry.js';
+import type { RowVersions } from './row-versions.js';
 
 /** The last word of one partition on a key. A null row is a deletion. */
 type Version = readonly [
@@ -27,6 +31,30 @@ type Version = readonly [
 
 const rowOf = (version: Version): Row | null => version[5];
 const writtenAtOf = (version: Version): number => version[3];
+
+function versionsCodec(plans: RowVersions): Codec<readonly Version[]> {
+  return {
+    write(out, versions) {
+      out.varint(plans.current);
+      writeRow(out, versions);
+    },
+    read(input) {
+      const planVersion = input.varint();
+      const versions = readRow(input) as unknown as Version[];
+      if (planVersion === plans.current) return versions;
+      // A row came with its record's timestamp at its end, and is kept without.
+      const update = (row: Row): Row => plans.update([...row, null], planVersion).slice(0, -1);
+      return versions.map(([source, partition, offset, writtenAt, time, row]) => [
+        source,
+        partition,
+        offset,
+        writtenAt,
+        time,
+        row && update(row),
+      ]);
+    },
+  };
+}
 
 /** The later record wins, so the order in which partitions are read does not matter. */
 function rankOf([source, partition, , writtenAt, time, row]: Version): Row {
@@ -60,12 +88,9 @@ export class Latest implements Operator {
     emit: Emit,
   ) {
     const { table, key, atEnd, scattered } = step;
-    this.versions = context.tables.table(
-      table,
-      ROW_CODEC as Codec<unknown> as Codec<readonly Version[]>,
-    );
+    this.versions = context.tables.table(table, versionsCodec(context.versions));
     this.deletions = new Agenda(context.tables, `${table}.deletions`, NO_VALUE_CODEC);
-    this.expiry = Expiry.of(step, context);
+    this.expiry = Expiry.of(step, context, this.versions);
     this.rowKey = new RowKey(key);
     this.remembersDeletions = scattered && context.sourcePartitions > 1;
     this.output = new Batcher(emit);
@@ -82,6 +107,7 @@ export class Latest implements Operator {
     const key = this.rowKey.of(row);
     const before = this.versions.get(key);
     const own = before?.find((other) => other[0] === source && other[1] === partition);
+    if (weight === REFRESH && own?.[2] !== offset) return;
     // Rows that have crossed a shuffle may have overtaken each other.
     if (own && (own[2] > offset || (own[2] === offset && own[4] > time))) return;
     const writtenAt = (row[row.length - 1] ?? NO_TIME) as number;
@@ -99,7 +125,7 @@ export class Latest implements Operator {
 
     if (rowOf(winner) || this.remembersDeletions) {
       this.versions.put(key, after);
-      this.expiry?.touch(key, time);
+      if (weight !== REFRESH) this.expiry?.touch(key, time);
     } else if (before) {
       this.forget(key);
     }
@@ -126,6 +152,6 @@ export class Latest implements Operator {
       this.context.purged(1);
       return true;
     });
-    return isDone && (this.expiry?.deleteExpired(watermark, this.versions) ?? true);
+    return isDone && (this.expiry?.deleteExpired(watermark) ?? true);
   }
 }

@@ -1,6 +1,6 @@
 import { PARTIAL_MATCHES_MAX } from '../limits.js';
 import type { StepOf } from '../plan/stages.js';
-import type { Codec, StateTable } from '../state/table.js';
+import { type Codec, ROW_CODEC, type StateTable } from '../state/table.js';
 import { readRow, writeRow } from '../values/binary.js';
 import { type Key, RowKey, timeKey } from '../values/key.js';
 import type { Row } from '../values/value.js';
@@ -14,8 +14,9 @@ import {
   rejectFailed,
   rejectOf,
 } from './operator.js';
-import { Deadlines, Expiry } from './parts/deadlines.js';
-import { CHANGE_CODEC } from './parts/held.js';
+import { Deadlines } from './parts/deadlines.js';
+import { Expiry } from './parts/expiry.js';
+import { changeCodec } from './parts/held.js';
 import { type Attempt, Matcher, type PatternCode } from './parts/pattern.js';
 import { TimeQueue } from './parts/time-queue.js';
 
@@ -26,12 +27,15 @@ interface Partition {
   readonly attempts: readonly Attempt[];
 }
 
+/** Its row is the accumulators, which no change in place touches. */
+const LAST_CODEC = changeCodec(ROW_CODEC);
+
 const PARTITION_CODEC: Codec<Partition> = {
   write(out, { keys, nextNumber, attempts }) {
     writeRow(out, [keys, nextNumber]);
     for (const { start, startTime, term, count, resume, last } of attempts) {
       writeRow(out, [start, startTime, term, count, resume]);
-      CHANGE_CODEC.write(out, last);
+      LAST_CODEC.write(out, last);
     }
   },
   read(input) {
@@ -39,7 +43,7 @@ const PARTITION_CODEC: Codec<Partition> = {
     const attempts: Attempt[] = [];
     while (!input.done) {
       const [start, startTime, term, count, resume] = readRow(input) as number[];
-      attempts.push({ start, startTime, term, count, resume, last: CHANGE_CODEC.read(input) });
+      attempts.push({ start, startTime, term, count, resume, last: LAST_CODEC.read(input) });
     }
     return { keys, nextNumber, attempts };
   },
@@ -63,10 +67,10 @@ export class Match implements Operator {
     private readonly context: OperatorContext,
     emit: Emit,
   ) {
-    this.queue = new TimeQueue(context, step.table, step.ties);
+    this.queue = TimeQueue.ofChanges(context, step.table, step.ties);
     this.partitions = context.tables.table(step.table, PARTITION_CODEC);
     this.deadlines = new Deadlines(context, step.table);
-    this.expiry = Expiry.of(step, context);
+    this.expiry = Expiry.of(step, context, this.partitions);
     this.matcher = new Matcher(step, code);
     this.partitionKey = new RowKey(step.partitionBy);
     this.orderKey = new RowKey(step.orderBy);
@@ -75,7 +79,7 @@ export class Match implements Operator {
 
   apply(changes: Change[]): void {
     for (const change of changes)
-      this.queue.add(change, this.orderKey.of(change.row, timeKey(change.time)));
+      this.queue.add(change, this.orderKey.of(change.row, timeKey(change.time)), change);
   }
 
   advance(watermark: number): boolean {
@@ -89,7 +93,7 @@ export class Match implements Operator {
       this.queue.drain(watermark, (change) => this.take(change, budget), budget) &&
       this.deadlines.pass(watermark, timeOut, budget);
     this.output.flush();
-    return isDone && (this.expiry?.deleteExpired(watermark, this.partitions) ?? true);
+    return isDone && (this.expiry?.deleteExpired(watermark) ?? true);
   }
 
   private take(change: Change, budget: Budget): true {

@@ -4,12 +4,16 @@ import { BATCH_ROWS, STEP_ENTRIES } from '../limits.js';
 import type { Tables } from '../state/table.js';
 import type { RejectReason } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
+import type { RowVersions } from './row-versions.js';
 
 /** The time of a row that has none. It is below every other, as is a watermark not yet known. */
 export const NO_TIME = -Infinity;
 
 /** The watermark of reference data that has been read to its end. Infinity ends a snapshot's input. */
 export const LOADED = Number.MAX_SAFE_INTEGER;
+
+/** The weight of a table's record that is read again. It counts only if it is still its key's last. */
+export const REFRESH = 2;
 
 /** Where a source record is. All are -1 for a row that stands for many. */
 export interface Origin {
@@ -66,6 +70,7 @@ export type Test = (row: Row, change: Change) => boolean;
 
 export interface OperatorContext {
   readonly tables: Tables;
+  readonly versions: RowVersions;
   /** The most that any source has. */
   readonly sourcePartitions: number;
   /** The wall clock. Only a TTL goes by it. */

@@ -1,4 +1,5 @@
 import type { StepOf } from '../plan/stages.js';
+import { timeKey } from '../values/key.js';
 import {
   Batcher,
   type Change,
@@ -14,12 +15,12 @@ export class Order implements Operator {
   private readonly output: Batcher;
 
   constructor({ table }: StepOf<'order'>, context: OperatorContext, emit: Emit) {
-    this.queue = new TimeQueue(context, table, []);
+    this.queue = TimeQueue.ofChanges(context, table, []);
     this.output = new Batcher(emit);
   }
 
   apply(changes: Change[]): void {
-    for (const change of changes) this.queue.add(change);
+    for (const change of changes) this.queue.add(change, timeKey(change.time), change);
   }
 
   advance(watermark: number): boolean {

@@ -1,6 +1,6 @@
 import { literalValue, type LiteralExpr } from '../plan/expression.js';
 import type { StepOf } from '../plan/stages.js';
-import { entriesOf, keyAfter, ROW_CODEC, type StateTable } from '../state/table.js';
+import { entriesOf, keyAfter, type StateTable } from '../state/table.js';
 import { subtract } from '../values/exact.js';
 import { integerKey, type Key, KEY_END, RowKey, timeKey } from '../values/key.js';
 import { isFloating } from '../values/types.js';
@@ -17,7 +17,9 @@ import {
 } from './operator.js';
 import { type AccumulatorCode, emptyGroup, GroupCodec } from './parts/accumulators.js';
 import { deleteRange } from './parts/agenda.js';
-import { Deadlines, Expiry } from './parts/deadlines.js';
+import { Deadlines } from './parts/deadlines.js';
+import { Expiry } from './parts/expiry.js';
+import { rowCodec } from './parts/held.js';
 import { TimeQueue } from './parts/time-queue.js';
 import { TrackedValues } from './parts/tracked-values.js';
 
@@ -60,7 +62,7 @@ export class Over implements Operator {
   ) {
     const { table, slots, frame, pace, orderBy } = step;
     const groups = new GroupCodec(slots);
-    this.queue = new TimeQueue(context, table, step.ties);
+    this.queue = TimeQueue.ofChanges(context, table, step.ties);
     this.partitions = context.tables.table<Partition>(table, {
       write: (out, { group, first, next, peers, lastPeer }) =>
         groups.write(out, [...group, first, next, peers, lastPeer]),
@@ -70,11 +72,11 @@ export class Over implements Operator {
         return { group, first, next, peers, lastPeer };
       },
     });
-    this.frames = context.tables.table(`${table}.frames`, ROW_CODEC);
+    this.frames = context.tables.table(`${table}.frames`, rowCodec(context.versions));
     this.values = new TrackedValues(step, code, context.tables);
     this.deadlines = new Deadlines(context, table);
     this.lifeMs = pace === 'window' ? 0 : pace === 'time' ? frame.lifeMs : undefined;
-    this.expiry = Expiry.of(step, context);
+    this.expiry = Expiry.of(step, context, this.partitions);
     this.partitionKey = new RowKey(step.partitionBy);
     this.orderKey = new RowKey(orderBy);
     this.preceding = frame.preceding && (literalValue(frame.preceding as LiteralExpr) as Exact);
@@ -84,7 +86,7 @@ export class Over implements Operator {
   }
 
   apply(changes: Change[]): void {
-    for (const change of changes) this.queue.add(change, this.peersOf(change));
+    for (const change of changes) this.queue.add(change, this.peersOf(change), change);
   }
 
   private peersOf({ row, time }: Change): Key {

@@ -19,8 +19,9 @@ import {
   type OperatorContext,
 } from './operator.js';
 import { Agenda, deleteRange } from './parts/agenda.js';
-import { Expiry } from './parts/deadlines.js';
-import { type Held, HELD_CODEC, writeArrival } from './parts/held.js';
+
+import { Expiry } from './parts/expiry.js';
+import { type Held, heldCodec, writeArrival } from './parts/held.js';
 
 /** How many of a partition's rows have a rank, and the key beyond which no new row can get one. */
 type Standing = [ranked: number, cutoff: Key];
@@ -54,10 +55,10 @@ export class Rank implements Operator {
     emit: Emit,
   ) {
     const { tables } = context;
-    this.rows = new Agenda(tables, step.table, HELD_CODEC);
+    this.rows = new Agenda(tables, step.table, heldCodec(context.versions));
     this.standings = new Agenda(tables, `${step.table}.standings`, ROW_CODEC);
     this.walks = new Agenda(tables, `${step.table}.walks`, ROW_CODEC);
-    this.expiry = Expiry.of(step, context);
+    this.expiry = Expiry.of(step, context, this.standings.table);
     this.partitionKey = new RowKey(step.partitionBy);
     this.orderKey = new RowKey(step.orderBy);
     this.ties = new RowKey(step.ties);

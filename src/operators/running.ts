@@ -15,7 +15,8 @@ import {
 } from './operator.js';
 import { type AccumulatorCode, emptyGroup, GroupCodec } from './parts/accumulators.js';
 import { deleteRange } from './parts/agenda.js';
-import { Expiry } from './parts/deadlines.js';
+
+import { Expiry } from './parts/expiry.js';
 import { Gathering } from './parts/gathering.js';
 import { TrackedValues } from './parts/tracked-values.js';
 import { WindowGrid } from './parts/window-grid.js';
@@ -59,7 +60,7 @@ export class Running implements Operator {
     const { table, slots, keys, window } = aggregation;
     this.groups = context.tables.table(table, new GroupCodec(slots));
     this.values = new TrackedValues(aggregation, code, context.tables);
-    this.expiry = Expiry.of(aggregation, context);
+    this.expiry = Expiry.of(aggregation, context, this.groups);
     this.grid = window && new WindowGrid(window);
     this.groupKey = new RowKey(groupKeyColumns(aggregation));
     this.width = slots.length;

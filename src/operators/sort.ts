@@ -1,9 +1,9 @@
 import { STEP_ENTRIES } from '../limits.js';
 import type { StepOf } from '../plan/stages.js';
-import type { StateTable } from '../state/table.js';
+import { ROW_CODEC, type StateTable } from '../state/table.js';
 import { integerKey, type Key, KEY_END, RowKey } from '../values/key.js';
 import { Drain } from './parts/drain.js';
-import { CHANGE_CODEC } from './parts/held.js';
+import { changeCodec } from './parts/held.js';
 import type { Change, Emit, Operator, OperatorContext } from './operator.js';
 
 /** Gives its rows in order when the input ends. They wait in state, so they need not fit in memory. */
@@ -18,7 +18,7 @@ export class Sort implements Operator {
   private cutoff: Key = KEY_END;
 
   constructor({ table, by, keep }: StepOf<'sort'>, { tables }: OperatorContext, emit: Emit) {
-    this.rows = tables.table(table, CHANGE_CODEC);
+    this.rows = tables.table(table, changeCodec(ROW_CODEC));
     this.keep = keep;
     this.sortKey = new RowKey(by);
     this.drain = new Drain(this.rows, (change) => [change], emit);

@@ -8,7 +8,7 @@ import {
   type Operator,
   type OperatorContext,
 } from './operator.js';
-import { CHANGE_CODEC } from './parts/held.js';
+import { changeCodec, rowCodec } from './parts/held.js';
 
 /** Takes upserts in the order of event time. A row is retracted at the time of the one that replaces it. */
 export class Versions implements Operator {
@@ -16,8 +16,12 @@ export class Versions implements Operator {
   private readonly rowKey: RowKey;
   private readonly output: Batcher;
 
-  constructor({ table, key }: StepOf<'versions'>, { tables }: OperatorContext, emit: Emit) {
-    this.current = tables.table(table, CHANGE_CODEC);
+  constructor(
+    { table, key }: StepOf<'versions'>,
+    { tables, versions }: OperatorContext,
+    emit: Emit,
+  ) {
+    this.current = tables.table(table, changeCodec(rowCodec(versions)));
     this.rowKey = new RowKey(key);
     this.output = new Batcher(emit);
   }
@@ -33,11 +37,10 @@ export class Versions implements Operator {
         before.offset > change.offset
       )
         continue;
-      if (before) this.output.push(before.with(before.row, -1, change.time));
+      if (before) this.output.push(before.with(before.row.slice(0, -1), -1, change.time));
       if (change.weight > 0) {
-        const row = change.row.slice(0, -1);
-        this.current.put(key, change.with(row));
-        this.output.push(change.with(row));
+        this.current.put(key, change);
+        this.output.push(change.with(change.row.slice(0, -1)));
       } else if (before) {
         this.current.delete(key);
       }

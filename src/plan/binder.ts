@@ -6,7 +6,7 @@ import { type Call, childrenOf, type Expression, type Name } from '../sql/ast.js
 import { type Span, SqlError, suggest } from '../sql/diagnostics.js';
 import { castFunction } from '../values/cast.js';
 import { BOOLEAN, formatType, INTERVAL, NULL, sameType } from '../values/types.js';
-import { coerce, readTextAsTime, unify } from './coercion.js';
+import { coerce, readTextAsTime, unify, variableAsText } from './coercion.js';
 import type { PlanContext } from './context.js';
 import { counterpartOf } from './counterparts.js';
 import { type Expr, fieldExpr, formatExpr, literal, literalValue } from './expression.js';
@@ -271,6 +271,9 @@ export function callFunction(name: string, given: readonly Expr[], span: Span): 
   const constants = args.map((arg) => (arg.kind === 'literal' ? literalValue(arg) : undefined));
   const signature = atSpan(span, () => definition?.resolve(types, constants));
   if (!definition || !signature) {
+    const loose = given.findIndex((arg) => variableAsText(arg) !== arg);
+    if (loose >= 0)
+      return callFunction(name, given.with(loose, variableAsText(given[loose])), span);
     const found = types.map(formatType).join(' and ') || 'no arguments';
     const hint =
       name === '*' && types.some(({ kind }) => kind === 'INTERVAL')

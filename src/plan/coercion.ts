@@ -10,6 +10,7 @@ import {
   isTimestamp,
   sameType,
   type SqlType,
+  VARCHAR,
 } from '../values/types.js';
 import { type Expr, literal, literalValue } from './expression.js';
 import { fractionDigits } from './literals.js';
@@ -17,6 +18,8 @@ import { atSpan } from './lookup.js';
 
 export function coerce(expr: Expr, type: SqlType, span: Span): Expr {
   if (sameType(expr.type, type)) return expr;
+  if (type.kind === 'VARCHAR' && variableAsText(expr) !== expr)
+    return coerce(variableAsText(expr), type, span);
   if (expr.kind === 'literal' && (expr.stored === null || !isComposite(type))) {
     const cast = castFunction(expr.type, type);
     assert(cast, 'only a type that can be cast is asked for');
@@ -44,11 +47,18 @@ export function unify(
   what: string,
   typeOf = commonType,
 ): Expr[] {
-  const alike = readTextAsTime(exprs, span);
+  const isAmongText = exprs.some(({ type }) => type.kind === 'VARCHAR');
+  const alike = readTextAsTime(isAmongText ? exprs.map(variableAsText) : exprs, span);
   const type = typeOf(alike.map((expr) => expr.type));
   if (type) return alike.map((expr) => coerce(expr, type, span));
   const types = [...new Set(alike.map((expr) => formatType(expr.type)))].join(' and ');
   throw new SqlError(span, `${what} mix ${types}`, 'CAST them to one type.');
+}
+
+export function variableAsText(expr: Expr): Expr {
+  return expr.kind === 'literal' && expr.asText !== undefined
+    ? literal(expr.asText, VARCHAR)
+    : expr;
 }
 
 /** Beside a date or time, `'2025-03-09'` is one too. */

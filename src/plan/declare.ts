@@ -1,6 +1,7 @@
 /** CREATE with a column list, and what it has in common with CREATE ... AS SELECT. */
 import type { Declare, Derive, Name } from '../sql/ast.js';
 import { SqlError } from '../sql/diagnostics.js';
+import { localName } from '../sql/places.js';
 import { foldName } from '../values/names.js';
 import { requireName } from './lookup.js';
 import { Properties } from './properties.js';
@@ -20,8 +21,10 @@ export function topicOf(statement: Declare | Derive): string {
   const given = propertiesOf(statement).get('topic');
   if (given !== undefined) return given;
   if (relationKind === 'view') return internalTopic(name.text, 'view');
-  const fault = topicNameFault(foldName(name.text));
-  if (!fault) return foldName(name.text);
+  // A declaration names data that is there, and results must not share a topic by chance.
+  const topic = foldName(statement.kind === 'declare' ? localName(name) : name.text);
+  const fault = topicNameFault(topic);
+  if (!fault) return topic;
   throw new SqlError(
     name.span,
     `${name.text} cannot be the name of a topic: ${fault}`,
@@ -37,8 +40,7 @@ type Common = Pick<
 export function commonParts(statement: Declare | Derive, columns: readonly Column[]): Common {
   const { name, relationKind: kind } = statement;
   if (/^sys\./i.test(name.text)) throw new SqlError(name.span, "names in sys are Weir's own");
-  if (!name.quoted && name.text.includes('.'))
-    throw new SqlError(name.span, 'databases and schemas are not supported yet');
+
   const properties = propertiesOf(statement);
   const millis = properties.get('retention.millis');
   if (millis === undefined) properties.refuse('retention.clock', "needs 'retention.millis'");

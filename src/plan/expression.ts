@@ -19,6 +19,8 @@ export interface LiteralExpr {
   readonly kind: 'literal';
   /** What JSON cannot hold is text here. Read it with `literalValue`. */
   readonly stored: null | boolean | number | string;
+  /** A variable's value as it was given. It is used in its place where text is needed. */
+  readonly asText?: string;
   readonly type: SqlType;
 }
 
@@ -44,6 +46,8 @@ export type Operation = { readonly args: readonly Expr[]; readonly type: SqlType
   | { readonly kind: 'user'; readonly call: UserCall }
   /** The row's event time, in milliseconds. */
   | { readonly kind: 'time' }
+  /** Whether the row is being taken back. */
+  | { readonly kind: 'retraction' }
   /**
    * Text that sorts rows by the arguments that have an order, then, with `byOrigin`, by event time and
    * source record, and then by the other arguments.
@@ -133,6 +137,17 @@ export function unfiltered(expr: Expr): Expr {
   return otherwise.kind === 'literal' && otherwise.stored === null ? value : expr;
 }
 
+/** A condition that every retraction meets. */
+export function guarded(condition: Expr): Expr {
+  const retraction: Expr = { kind: 'retraction', args: [], type: BOOLEAN };
+  return { kind: 'or', args: [retraction, unguarded(condition)], type: BOOLEAN };
+}
+
+/** Undoes `guarded`. */
+export function unguarded(expr: Expr): Expr {
+  return expr.kind === 'or' && expr.args[0].kind === 'retraction' ? expr.args[1] : expr;
+}
+
 export function isNull(value: Expr): Expr {
   return { kind: 'call', name: 'IS NULL', args: [value], type: BOOLEAN };
 }
@@ -196,6 +211,8 @@ export function formatExpr(expr: Expr): string {
       return expr.call.aggregates ? args[0] : `${expr.call.name}(${args.join(', ')})`;
     case 'time':
       return 'rowtime()';
+    case 'retraction':
+      return 'retraction()';
     case 'position':
       return `position(${args.join(', ')})`;
     case 'coalesce':

@@ -17,7 +17,13 @@ import {
 import { literal, type LiteralExpr } from './expression.js';
 
 /** Gives a literal the narrowest type that keeps all its digits. Throws ValueError. */
-export function typeLiteral({ form, text }: Literal): LiteralExpr {
+export function typeLiteral(node: Literal): LiteralExpr {
+  const typed = typeAsWritten(node);
+  const isLoose = node.isVariable && (node.form === 'number' || node.form === 'boolean');
+  return isLoose ? { ...typed, asText: node.text } : typed;
+}
+
+function typeAsWritten({ form, text }: Literal): LiteralExpr {
   switch (form) {
     case 'null':
       return literal(null, NULL);

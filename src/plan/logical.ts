@@ -29,6 +29,8 @@ export interface Accumulator {
   readonly distinct: boolean;
   /** NULL for rows that do not count, which is how FILTER works. */
   readonly argument: Expr;
+  /** It is one of several that make a result. A change in place must find them all of one age, so it serves no lone aggregate. */
+  readonly isPart?: boolean;
   /** How many values `first` and `last` keep. */
   readonly count?: number;
   readonly user?: UserCall;

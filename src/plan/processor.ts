@@ -1,7 +1,7 @@
 /** CREATE ... AS SELECT, INSERT INTO and applications: each becomes the plan of one processor. */
 import type { FunctionSet } from '../functions/user/definition.js';
 import { STAGES_MAX } from '../limits.js';
-import type { Derive, Insert, Processor } from '../sql/ast.js';
+import type { Derive, Insert, Processor, Statement } from '../sql/ast.js';
 import { describeAt, SqlError } from '../sql/diagnostics.js';
 import { foldName } from '../values/names.js';
 import { type Environment, PlanContext } from './context.js';
@@ -13,17 +13,17 @@ import { withTimeColumn } from './query/sources.js';
 import type { Relation } from './relation.js';
 import { keyedRows, planDerived, planInsert, type Write } from './sinks.js';
 import type { ProcessorPlan, Ttl } from './stages.js';
+import { ownerOf, type StatementText, textOf } from './statement-text.js';
 import { traitsOf } from './traits.js';
 import { refuseRepeats } from './type-names.js';
 
 export interface PlannedProcessor {
   readonly plan: ProcessorPlan;
   /** With `relations` and `functions`, all that it takes to plan it again. */
-  readonly sql: string;
+  readonly text: StatementText;
   readonly relations: readonly Relation[];
   readonly functions: FunctionSet;
-  /** The ids of the functions whose code cannot change while it keeps its state. */
-  readonly statefulFunctions: readonly string[];
+
   /** An INSERT INTO with no 'query.name'. It is known by what it does, and takes the name that it is given. */
   readonly anonymous: boolean;
   /** The relations of an application that it writes, and also takes rows from on their way there. */
@@ -31,20 +31,37 @@ export interface PlannedProcessor {
   readonly warnings: readonly string[];
 }
 
+const LIFE_CYCLE_PROPERTIES = [
+  'query.version',
+  'resume.from.query.id',
+  'resume.from.query.name',
+  'resume.from.query.version',
+] as const;
+
 export function queryNameOf(statement: Processor): string | undefined {
   const given = new Properties(statement.queryProperties, 'query').get('query.name');
   return given ?? (statement.kind === 'insert' ? undefined : statement.name.text);
 }
 
+export function isProcessor(statement: Statement): statement is Processor {
+  return (
+    statement.kind === 'derive' || statement.kind === 'insert' || statement.kind === 'application'
+  );
+}
+
 export function writersIn(statement: Processor): (Derive | Insert)[] {
   return statement.kind === 'application'
-    ? statement.statements.filter((each) => each.kind !== 'declare')
+    ? statement.statements.filter((each) => each.kind === 'derive' || each.kind === 'insert')
     : [statement];
 }
 
 export function planProcessor(statement: Processor, environment: Environment): PlannedProcessor {
-  const { span } = statement;
   const properties = new Properties(statement.queryProperties, 'query');
+  for (const key of ownerOf(statement) === 'file' ? LIFE_CYCLE_PROPERTIES : [])
+    properties.refuse(
+      key,
+      "is for statements; a file's processor counts its own versions, and goes on by itself",
+    );
   const context = new PlanContext(environment, false);
   const given = queryNameOf(statement);
   const queries = new Queries(statement, context);
@@ -90,10 +107,10 @@ export function planProcessor(statement: Processor, environment: Environment): P
       sinks,
       parallelism: properties.get('parallelism.max'),
     },
-    sql: span.source.text.slice(span.start, span.end),
+    text: textOf(statement),
     relations: [...context.namedRelations.values()],
     functions: context.functions.subset(context.calledFunctions),
-    statefulFunctions: [...cut.statefulFunctions],
+
     anonymous: given === undefined,
     shortcuts: [...queries.shortcuts],
     warnings: [...watermarkWarnings(cut), ...(ttl ? [] : growthWarnings(writes))],

@@ -4,88 +4,150 @@ import type {
   CreateFunction,
   CreateSource,
   Declare,
+  Defining,
   Derive,
   Insert,
   Name,
+  Place,
   Processor,
   Statement,
+  Use,
 } from '../sql/ast.js';
 import { Mistakes, placeOf, SqlError, type SqlText } from '../sql/diagnostics.js';
 import { tokenize } from '../sql/lexer.js';
 import { parseStatement, splitStatements } from '../sql/parser.js';
+import { DEFAULT_PLACE, locate } from '../sql/places.js';
 import { foldName, matchName } from '../values/names.js';
+import {
+  checkNewPlace,
+  type Declaration,
+  declareIndex,
+  declarePlace,
+  placesIn,
+  refuseNamesake,
+  relationsIn,
+  requirePlace,
+  withoutNeedless,
+} from './declarations.js';
 import { declareRelation, propertiesOf, topicOf } from './declare.js';
 import { findName } from './lookup.js';
-import { type PlannedProcessor, planProcessor, queryNameOf, writersIn } from './processor.js';
+import {
+  isProcessor,
+  type PlannedProcessor,
+  planProcessor,
+  queryNameOf,
+  writersIn,
+} from './processor.js';
 import { nameProcessors } from './processor-names.js';
 import type { Relation, Relations } from './relation.js';
-import { REJECTS } from './system-relations.js';
+import { textOf } from './statement-text.js';
+import { SYSTEM_RELATIONS } from './system-relations.js';
 import { UserFunctions } from './user-functions.js';
 
-export type FileStatement = Declare | Processor | CreateSource | CreateFunction;
+export type FileStatement = Defining | CreateSource | CreateFunction | Use;
 
 export interface Project {
   readonly relations: readonly Relation[];
   /** Each comes after those that it reads from. */
   readonly processors: readonly PlannedProcessor[];
+  readonly declarations: readonly Declaration[];
   /** Those that its files define. */
   readonly functions: FunctionSet;
 }
 
-/** Throws SqlErrors with every mistake in the syntax. */
+/** A USE holds to the end of its file. Throws SqlErrors with every mistake in the syntax. */
 export function parseProject(files: readonly SqlText[]): FileStatement[] {
   const mistakes = new Mistakes();
-  const statements = files
-    .flatMap((file) => mistakes.attempt(() => tokenize(file)))
-    .flatMap(splitStatements)
-    .flatMap((tokens) => mistakes.attempt(() => asFileStatement(parseStatement(tokens))));
+  const statements = files.flatMap((file) => {
+    let place = DEFAULT_PLACE;
+    return mistakes
+      .attempt(() => tokenize(file))
+      .flatMap(splitStatements)
+      .flatMap((tokens) =>
+        mistakes.attempt(() => {
+          const statement = asFileStatement(locate(parseStatement(tokens), place));
+          if (statement.kind === 'use') place = statement.name.place as Place;
+          return statement;
+        }),
+      );
+  });
   mistakes.throwAll();
   return statements;
 }
 
 function asFileStatement(statement: Statement): FileStatement {
-  switch (statement.kind) {
-    case 'declare':
-    case 'derive':
-    case 'insert':
-    case 'application':
-    case 'create source':
-    case 'create function':
-      return statement;
-    default: {
-      const hint = 'Run it with `weir sql`, or put CREATE STREAM name AS before a SELECT.';
-      throw new SqlError(
-        statement.span,
-        'a processor file holds only CREATE statements, INSERT INTO and applications',
-        hint,
-      );
-    }
-  }
+  if (isProcessor(statement) || /^(?:declare|use|create )/.test(statement.kind))
+    return statement as FileStatement;
+  const hint = 'Run it with `weir sql`, or put CREATE STREAM name AS before a SELECT.';
+  throw new SqlError(
+    statement.span,
+    'a processor file holds only CREATE statements, INSERT INTO, applications and USE',
+    hint,
+  );
 }
 
-/** Throws SqlErrors with every mistake that does not merely follow from another. */
+/**
+ * `kept` are relations that are there, though no statement defines them. Throws SqlErrors with every mistake that
+ * does not merely follow from another.
+ */
 export function planProject(
-  statements: readonly FileStatement[],
+  given: readonly FileStatement[],
   functions = new UserFunctions(),
+  kept: readonly Relation[] = [],
 ): Project {
+  const statements = withoutNeedless(given);
   const mistakes = new Mistakes();
-  const planner = new ProjectPlanner(functions);
-  const processors = statements.filter(
-    (each) => each.kind === 'derive' || each.kind === 'insert' || each.kind === 'application',
-  );
+  const places = planPlaces(statements, mistakes);
+  const planner = new ProjectPlanner(functions, kept);
+  const processors = statements.filter(isProcessor);
   for (const statement of statements) mistakes.attempt(() => planner.addDefinitions(statement));
   for (const statement of processors) mistakes.attempt(() => planner.addWriter(statement));
   mistakes.throwAll();
   const relations = planner.names
-    .slice(1)
+    .slice(SYSTEM_RELATIONS.length)
     .flatMap((name) => mistakes.attempt(() => planner.get(name)));
   for (const statement of processors) mistakes.attempt(() => planner.processor(statement));
+  const others = statements.flatMap((statement): Declaration[] => {
+    if (statement.kind === 'declare')
+      return [{ kind: 'relation', name: statement.name.text, text: textOf(statement) }];
+    if (statement.kind !== 'create index') return [];
+    return mistakes.attempt(() => {
+      refuseNamesake(statement, statements);
+      return declareIndex(statement, planner);
+    });
+  });
   mistakes.throwAll();
   return {
     relations,
     processors: nameProcessors(planner.processors),
+    declarations: [...places, ...others],
     functions: functions.ownedBy('file'),
   };
+}
+
+/** Also checks that every place which is used, or has a relation put into it, is there. */
+function planPlaces(statements: readonly FileStatement[], mistakes: Mistakes): Declaration[] {
+  const creating = statements.flatMap((each) =>
+    each.kind === 'create database' || each.kind === 'create schema' ? each : [],
+  );
+  const declarations = creating.map(declarePlace);
+  const databases = placesIn(declarations.filter(({ kind }) => kind === 'database'));
+  for (const statement of creating) {
+    mistakes.attempt(() => {
+      refuseNamesake(statement, creating);
+      checkNewPlace(statement, databases);
+    });
+  }
+  const parts = statements.flatMap((each) =>
+    each.kind === 'application' ? each.statements : each,
+  );
+  const known = placesIn(declarations);
+  for (const { name } of parts.filter(({ kind }) => kind === 'use'))
+    mistakes.attempt(() => requirePlace(name, known));
+  mistakes.throwAll();
+  for (const { name } of statements.flatMap(relationsIn))
+    mistakes.attempt(() => requirePlace(name, known));
+  return declarations;
 }
 
 interface Defined {
@@ -103,7 +165,7 @@ interface Writer {
 
 /** Plans a statement when it is first asked for, which is what finds the order and the cycles. */
 class ProjectPlanner implements Relations {
-  readonly names = [REJECTS.name];
+  readonly names: string[];
   readonly processors: PlannedProcessor[] = [];
   private readonly defined = new Map<string, Defined>();
   private readonly processorNames = new Map<string, Name>();
@@ -111,17 +173,23 @@ class ProjectPlanner implements Relations {
   private readonly results = new Map<Declare | Processor, Relation | PlannedProcessor | SqlError>();
   private readonly underWay: Processor[] = [];
 
-  constructor(private readonly functions: UserFunctions) {}
+  /** Those that no statement defines. */
+  private readonly given: readonly Relation[];
+
+  constructor(
+    private readonly functions: UserFunctions,
+    kept: readonly Relation[],
+  ) {
+    this.given = [...SYSTEM_RELATIONS, ...kept];
+    this.names = this.given.map(({ name }) => name);
+  }
 
   addDefinitions(statement: FileStatement): void {
-    if (statement.kind === 'declare') this.define({ statement });
-    if (statement.kind === 'derive' && !statement.virtual)
-      this.define({ statement, processor: statement });
-    for (const part of statement.kind === 'application' ? statement.statements : []) {
-      if (part.kind === 'declare') this.define({ statement: part });
-      if (part.kind === 'derive' && !part.virtual)
-        this.define({ statement: part, processor: statement as Processor });
-    }
+    for (const part of relationsIn(statement))
+      this.define({
+        statement: part,
+        processor: part.kind === 'derive' ? (statement as Processor) : undefined,
+      });
   }
 
   private define(definition: Defined): void {
@@ -144,9 +212,9 @@ class ProjectPlanner implements Relations {
     );
     for (const [sink, statement] of statements.entries()) {
       const target = this.definitionOf(statement.name);
+      const topic = target ? topicOf(target.statement) : this.givenAs(statement.name.text)?.topic;
       // An unknown one is reported when the statement is planned.
-      if (!target) continue;
-      const topic = topicOf(target.statement);
+      if (topic === undefined) continue;
       const writers = [...(this.writers.get(topic) ?? []), { statement, processor, sink }];
       const owner = writers.find(
         (each) => each.statement.kind === 'derive' && each.statement.relationKind !== 'stream',
@@ -185,9 +253,13 @@ class ProjectPlanner implements Relations {
     return index === undefined ? undefined : this.defined.get(foldName(this.names[index]));
   }
 
+  private givenAs(name: string): Relation | undefined {
+    return this.given.find((relation) => foldName(relation.name) === foldName(name));
+  }
+
   target(name: string): Relation {
     const definition = this.defined.get(foldName(name));
-    if (!definition) return REJECTS;
+    if (!definition) return this.givenAs(name) as Relation;
     const { statement, processor } = definition;
     if (statement.kind === 'declare') return this.once(statement, () => declareRelation(statement));
     return this.processor(processor as Processor).plan.sinks.find(

@@ -121,6 +121,10 @@ const PROPERTIES = {
     parse: oneOf('IGNORE_AND_LOG', 'IGNORE', 'TERMINATE'),
   },
   'query.name': { places: ['query'], parse: someText },
+  'query.version': { places: ['query'], parse: wholeNumber(1) },
+  'resume.from.query.id': { places: ['query'], parse: someText },
+  'resume.from.query.name': { places: ['query'], parse: someText },
+  'resume.from.query.version': { places: ['query'], parse: wholeNumber(1) },
   'state.ttl.millis': { places: ['query'], parse: wholeNumber(1) },
   'state.ttl.clock': { places: ['query'], parse: oneOf('wall', 'event') },
   'parallelism.max': { places: ['query'], parse: wholeNumber(1, PARTITIONS_MAX) },
@@ -137,8 +141,7 @@ type PropertyValue<K extends PropertyKey> = ReturnType<(typeof PROPERTIES)[K]['p
 export const PROPERTY_KEYS = Object.keys(PROPERTIES) as PropertyKey[];
 
 /** Known from other engines. These are refused by name, not taken for slips. */
-const NOT_YET =
-  /^(?:store|enable\.upsert\.mode|delivery\.guarantee|query\.version|resume\.from\..*|egress\..*|kafka\..*)$/;
+const NOT_YET = /^(?:store|enable\.upsert\.mode|delivery\.guarantee|egress\..*|kafka\..*)$/;
 
 /** A list in which every property is known, in its place and valid. */
 export class Properties {

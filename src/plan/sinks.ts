@@ -3,7 +3,7 @@ import type { Derive, Insert, Name } from '../sql/ast.js';
 import { type Span, SqlError } from '../sql/diagnostics.js';
 import { castFunction } from '../values/cast.js';
 import { commonType, formatType, isTimestamp, VARCHAR } from '../values/types.js';
-import { coerce, readTextAsTime, withoutFreeCasts } from './coercion.js';
+import { coerce, readTextAsTime, variableAsText, withoutFreeCasts } from './coercion.js';
 import type { PlanContext } from './context.js';
 import type { Root } from './cut/cut.js';
 import { commonParts, propertiesOf, withKeyProperties } from './declare.js';
@@ -176,7 +176,10 @@ function valuesFor(
 
 /** A value may be narrowed. One that then does not fit is a rejected row. */
 function assigned(value: Expr, { name, type }: Column, span: Span): Expr {
-  const [expr] = readTextAsTime([value, literal(null, type)], span);
+  const [expr] = readTextAsTime(
+    [type.kind === 'VARCHAR' ? variableAsText(value) : value, literal(null, type)],
+    span,
+  );
   if (commonType([expr.type, type]) && castFunction(expr.type, type))
     return coerce(expr, type, span);
   const hint =

@@ -40,6 +40,8 @@ export interface SourceRead {
   readonly idleFlushMs?: number;
   readonly maxFutureMs: number;
   readonly onUnreadable: ErrorHandling;
+  /** The last plan version for which this table is read again, to complete the rows that are kept of it. */
+  readonly rereadAt?: number;
 }
 
 /** Its name is for EXPLAIN. */
@@ -50,6 +52,8 @@ export interface NamedColumn extends KeyColumn {
 export interface Ttl {
   readonly millis: number;
   readonly clock: 'wall' | 'event';
+  /** The plan version that brought it, if state was there before. */
+  readonly since?: number;
 }
 
 export interface Stateful {
@@ -66,8 +70,10 @@ export interface AccumulatorSlot {
   readonly distinct: boolean;
   /** Its values are kept one by one: to tell new from seen, or to find the next MIN or MAX. */
   readonly tracksValues: boolean;
-  /** DISTINCT slots that differ only in their FILTER keep their values once, in the table of the slot with this id. */
-  readonly sharesValuesOf?: number;
+  /** DISTINCT slots that differ only in their FILTER keep their values once: in the table of one slot's id, each with a count of its own. */
+  readonly sharedValues?: { readonly tableOf: number; readonly place: number };
+  /** It is one of several that make a result, and so must be of the same rows as the others. */
+  readonly isPart?: boolean;
   /** It sums doubles that may be retracted, and so keeps more than their sum. */
   readonly reversible: boolean;
   /** The input column that it takes, or undefined if it counts rows. */
@@ -80,6 +86,8 @@ export interface AccumulatorSlot {
 
 export interface Accumulating {
   readonly slots: readonly AccumulatorSlot[];
+  /** The lowest id that no slot has had, if that is not their count. */
+  readonly nextId?: number;
 }
 
 /** The input's rows start with the keys. A group's row has the accumulators, and then the keys. */
@@ -130,7 +138,8 @@ type Boundary =
       readonly channel: number;
       readonly by: readonly NamedColumn[];
     }
-  | { readonly kind: 'write'; readonly sink: number };
+  /** `rewrites` is set if an earlier plan may have written a key otherwise than its retraction now shows it. */
+  | { readonly kind: 'write'; readonly sink: number; readonly rewrites?: boolean };
 
 type Stateless =
   /** Each condition is evaluated only for the rows that meet those before it. */
@@ -250,10 +259,20 @@ export type Step = Boundary | Stateless | Aggregating | Joins | Ordered | Keepin
 
 export type StepOf<K extends Step['kind']> = Extract<Step, { kind: K }>;
 
+/** Makes a row that an earlier plan has left, in state or in a shuffle, one of this plan's. */
+export interface Reshape {
+  /** It is for the plan versions below this one that no earlier reshape is for. */
+  readonly before: number;
+  /** Where each value is in the old row, or what stands in for it. */
+  readonly places: readonly (number | null | 'zero')[];
+}
+
 export interface StageNode {
   readonly step: Step;
   /** Earlier nodes of the stage. */
   readonly inputs: readonly number[];
+  /** Per input, the oldest first. A `receive` has one list, for its channel. */
+  readonly reshapes?: readonly (readonly Reshape[])[];
 }
 
 /** It reads one source, or its shuffle. A snapshot is one stage that reads them all. */

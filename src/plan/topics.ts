@@ -5,6 +5,7 @@ import { foldName } from '../values/names.js';
 const INTERNAL_PREFIX = '_weir.';
 
 export const CATALOG_TOPIC = `${INTERNAL_PREFIX}catalog`;
+export const REQUESTS_TOPIC = `${INTERNAL_PREFIX}requests`;
 export const REJECTS_TOPIC = `${INTERNAL_PREFIX}rejects`;
 
 export function isInternalTopic(name: string): boolean {

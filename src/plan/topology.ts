@@ -124,3 +124,41 @@ export function waitsForTime(step: Step): 'groups' | 'rows' | undefined {
       return undefined;
   }
 }
+
+const PASS_ONE_ROW: readonly Step['kind'][] = [
+  'calc',
+  'punctual',
+  'retime',
+  'close',
+  'send',
+  'receive',
+  'merge',
+];
+const REJECT_AT_ONCE: readonly Step['kind'][] = [
+  'calc',
+  'punctual',
+  'windows',
+  'partial',
+  'sessions',
+  'write',
+];
+
+/** The steps at which a row is still all that there is of a stream's record. One that they reject has counted nowhere. */
+export const stepsOnWholeRecords = oncePer((plan: ProcessorPlan): ReadonlySet<Step> => {
+  const graph = graphOf(plan);
+  const givesWhole = new Set<GraphNode>();
+  const steps = new Set<Step>();
+  for (const node of graph) {
+    const { step, inputs } = node;
+    if (!inputs.every((input) => givesWhole.has(input))) continue;
+    if (REJECT_AT_ONCE.includes(step.kind)) steps.add(step);
+    const passes =
+      step.kind === 'read' ? !step.source.schema.changing : PASS_ONE_ROW.includes(step.kind);
+    if (
+      passes &&
+      graph.flatMap((each) => each.inputs).filter((input) => input === node).length === 1
+    )
+      givesWhole.add(node);
+  }
+  return steps;
+});

@@ -1,7 +1,7 @@
 /** CREATE, LIST, DROP and COPY for users' functions and their sources. */
 import fs from 'node:fs';
 import path from 'node:path';
-import { type Catalog, type CatalogChange, changeByStatement } from '../catalog/catalog.js';
+import type { Catalog, CatalogChange } from '../catalog/catalog.js';
 import { codeOf, messageOf } from '../errors.js';
 import {
   formatSignature,
@@ -14,6 +14,8 @@ import { resolveType } from '../plan/type-names.js';
 import { UserFunctions } from '../plan/user-functions.js';
 import type { FunctionStatement, Name } from '../sql/ast.js';
 import { SqlError, suggest } from '../sql/diagnostics.js';
+import { submit } from '../supervisor/client.js';
+import { proposeOnly } from '../supervisor/proposal.js';
 import { formatType } from '../values/types.js';
 import { bundleSource } from './function-files.js';
 import { NO_RESULT, type Result, textTable } from './result.js';
@@ -21,26 +23,20 @@ import type { QueryContext } from './snapshot.js';
 
 type Of<K extends FunctionStatement['kind']> = FunctionStatement & { kind: K };
 
-export function changesCatalog({ kind }: { readonly kind: string }): boolean {
-  return /^(?:create|drop) /.test(kind);
-}
-
 export async function executeFunctionStatement(
   statement: FunctionStatement,
   context: QueryContext,
 ): Promise<Result> {
-  const { log, catalog } = context;
+  const { catalog } = context;
   const change = async (
     done: string,
     decide: (known: UserFunctions) => CatalogChange[],
   ): Promise<Result> => {
-    let changes: CatalogChange[] = [];
-    await changeByStatement(
-      log,
-      catalog,
-      () => (changes = decide(new UserFunctions(catalog.functions))),
-    );
-    context.notice(changes.length > 0 ? done : 'There was nothing to drop.');
+    const proposal = await submit(context, () => {
+      const entries = decide(new UserFunctions(catalog.functions));
+      return entries.length > 0 ? proposeOnly(catalog, { entries }) : undefined;
+    });
+    context.notice(proposal ? done : 'There was nothing to drop.');
     return NO_RESULT;
   };
   await catalog.refresh();

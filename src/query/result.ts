@@ -1,5 +1,5 @@
-import { type Field, VARCHAR } from '../values/types.js';
-import type { Row } from '../values/value.js';
+import { type Field, type SqlType, VARCHAR } from '../values/types.js';
+import { compareValues, type Row } from '../values/value.js';
 
 export interface Result {
   /** None, for a statement that gives no rows. */
@@ -11,6 +11,15 @@ export interface Result {
 }
 
 export const NO_RESULT: Result = { columns: [], batches: [] };
+
+export function table(
+  types: Readonly<Record<string, SqlType>>,
+  rows: Row[],
+  order?: 'sorted',
+): Result {
+  const columns = Object.entries(types).map(([name, type]) => ({ name, type }));
+  return { columns, batches: [order ? rows.toSorted(compareValues) : rows] };
+}
 
 export function textTable(names: readonly string[], rows: Row[]): Result {
   return { columns: names.map((name) => ({ name, type: VARCHAR })), batches: [rows] };

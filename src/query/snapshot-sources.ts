@@ -12,8 +12,7 @@ import { checkRejectVersions } from '../task/rejects.js';
 import { plausibleTime, SourceRows, timeReader } from '../task/source-rows.js';
 import { startOffsets } from '../task/start.js';
 import { countsOf } from '../telemetry/reports.js';
-import type { View } from './view.js';
-import type { ViewQuery } from './view-table.js';
+import type { Row } from '../values/value.js';
 
 export interface RowConsumer {
   readonly emit: Emit;
@@ -55,22 +54,19 @@ export async function* readTopic(
   }
 }
 
-/** `columns` are the positions in the view of those that `read` lists. */
-export async function* readView(
-  view: View,
-  query: ViewQuery,
+/** For rows that are at hand, each with its record's timestamp. `columns` are the positions in them of those that the read lists. */
+export function* readRows(
+  rows: Iterable<readonly [Row, number]>,
   { id, schema, timeColumn, usesTime }: SourceRead,
   columns: readonly number[],
   { emit, reject }: RowConsumer,
-  signal?: AbortSignal,
-): AsyncGenerator<void, void> {
-  await view.catchUp(signal);
+): Generator<void, void> {
   const timeOf =
     timeColumn === undefined ? undefined : timeReader(schema.columns, timeColumn, schema.format);
   let changes: Change[] = [];
   let count = 0;
-  for (const [stored, stamp] of view.table.select(query, view.cutoff(Date.now()))) {
-    const row = columns.map((index) => stored[index]);
+  for (const [stored, stamp] of rows) {
+    const row = columns.map((index) => stored.at(index) ?? null);
     const time = plausibleTime(timeOf?.(row) ?? (stamp === NO_TIMESTAMP ? NO_TIME : stamp));
     // Operators tell rows apart by their origins. These have no partition, and a number for an offset.
     const change = new Change(row, 1, time, id, -1, count++);

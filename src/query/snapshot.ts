@@ -1,7 +1,9 @@
 /** Runs a SELECT once, on the ordinary operators, over the data that is there when it starts. */
 import { setImmediate } from 'node:timers/promises';
 import type { Catalog } from '../catalog/catalog.js';
+import { type Outlet, servingOutlet } from '../catalog/deployment.js';
 import { buildPipeline } from '../codegen/pipeline.js';
+import type { DataFolder } from '../data-folder.js';
 import { WeirError } from '../errors.js';
 import { FunctionHost } from '../functions/user/host.js';
 import { CACHE_BYTES } from '../limits.js';
@@ -12,19 +14,24 @@ import { type Cut, cutIntoStages } from '../plan/cut/cut.js';
 import type { Read } from '../plan/cut/reads.js';
 import { explainSnapshot } from '../plan/explain.js';
 import { scansOf } from '../plan/logical.js';
+import type { Relation } from '../plan/relation.js';
 import type { SnapshotPlan } from '../plan/snapshot.js';
+import { PROCESSORS, TASKS } from '../plan/system-relations.js';
 import { StateFile } from '../state/state-file.js';
 import { Store } from '../state/store.js';
 import type { Row } from '../values/value.js';
 import { pushDown, type PushedDown } from './push-down.js';
-import { readTopic, readView, type RowConsumer } from './snapshot-sources.js';
+import { readRows, readTopic, type RowConsumer } from './snapshot-sources.js';
+import { statusRows } from './status-rows.js';
 import { View } from './view.js';
 import type { ViewQuery } from './view-table.js';
 
 export interface QueryContext {
   readonly log: Log;
   readonly catalog: Catalog;
-  readonly viewFolder: string;
+  readonly folder: DataFolder;
+  /** The clock that retention goes by. Without it, the wall clock. */
+  now?(): number;
   /** Takes what the user should know about a result. */
   notice(message: string): void;
 }
@@ -34,6 +41,8 @@ const ALL_ROWS: ViewQuery = { conditions: [], parameters: [], orderBy: [] };
 export class Snapshot {
   private readonly pushed?: PushedDown;
   private readonly cut: Cut;
+  /** As they were when the query was planned. */
+  private readonly writers: ReadonlyMap<Relation, Outlet | undefined>;
   private skipped = 0;
   private firstSkipped?: Reject;
 
@@ -43,13 +52,37 @@ export class Snapshot {
   ) {
     const { plan, columns } = planned;
     const scans = scansOf([plan]);
+    this.writers = new Map(
+      scans.map(({ relation }) => {
+        const outlet = context.catalog.outletOf(relation);
+        return [relation, outlet && servingOutlet(outlet)];
+      }),
+    );
     if (scans.length === 1 && scans[0].relation.kind === 'view')
       this.pushed = pushDown(plan, scans[0]);
     this.cut = cutIntoStages([{ plan: this.pushed?.plan ?? plan, columns }], planned.context);
   }
 
   explain(): string[] {
-    return explainSnapshot(this.cut.stages[0], this.pushed?.notes ?? []);
+    return explainSnapshot(this.cut.stages[0], [
+      ...(this.pushed?.notes ?? []),
+      ...this.indexNotes(),
+    ]);
+  }
+
+  private indexNotes(): string[] {
+    const { log, catalog, folder } = this.context;
+    const [writer] = this.writers.values();
+    const indexes = writer ? catalog.indexesOn(writer.sink) : [];
+    if (!this.pushed || !writer || indexes.length === 0) return [];
+    const view = new View(log, catalog, folder.views, writer);
+    try {
+      view.keepIndexes();
+      const used = view.table.indexFor(this.pushed.query, writer.sink, indexes);
+      return used ? [`SQLite uses the index ${used.name}`] : [];
+    } finally {
+      view.close();
+    }
   }
 
   /** Reads on only as the caller takes rows, and holds in memory no more than the cache. */
@@ -61,6 +94,7 @@ export class Snapshot {
       const functions = new FunctionHost(known.subset(calledFunctions), 'a query');
       const pipeline = buildPipeline(this.cut.stages[0], {
         tables: store,
+        planVersion: 0,
         sourcePartitions: Infinity,
         functions,
         sinks: [],
@@ -113,19 +147,30 @@ export class Snapshot {
     consumer: RowConsumer,
     signal?: AbortSignal,
   ): AsyncGenerator<void, void> {
-    const { log, catalog, viewFolder } = this.context;
-    const writer = catalog.outletOf(relation);
+    const { log, catalog, folder } = this.context;
+    if (relation === PROCESSORS || relation === TASKS)
+      return yield* readRows(await statusRows(relation, this.context), source, columns, consumer);
+    const writer = this.writers.get(relation);
     if (relation.processor !== undefined && !writer) {
       return this.context.notice(
         `${relation.name} is not deployed yet, so it has no rows. \`weir run\` deploys it.`,
       );
     }
+    if (writer?.deployment.preparing && relation.kind !== 'stream')
+      return this.context.notice(`${relation.name} is about to start, and has no rows yet.`);
     if (relation.kind !== 'view' || !writer)
       return yield* readTopic(log, source, writer, consumer, signal);
-    const view = new View(log, viewFolder, writer);
+    const view = new View(log, catalog, folder.views, writer);
     let failure: unknown;
     try {
-      yield* readView(view, this.pushed?.query ?? ALL_ROWS, source, columns, consumer, signal);
+      await view.catchUp(signal);
+      const cutoff = view.cutoff(this.context.now?.() ?? Date.now());
+      yield* readRows(
+        view.table.select(this.pushed?.query ?? ALL_ROWS, cutoff),
+        source,
+        columns,
+        consumer,
+      );
     } catch (error) {
       throw (failure = error);
     } finally {

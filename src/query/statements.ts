@@ -1,66 +1,74 @@
 /** Runs one statement of a user's. */
 import type { Environment } from '../plan/context.js';
-import { declareRelation } from '../plan/declare.js';
-import { explainProcessor, explainRelation } from '../plan/explain.js';
+import { placesIn, requirePlace } from '../plan/declarations.js';
 import { UnknownNameError } from '../plan/lookup.js';
-import { planProcessor } from '../plan/processor.js';
-import type { Project } from '../plan/project.js';
 import { relationsOf } from '../plan/relation.js';
 import { planSnapshot } from '../plan/snapshot.js';
-import { REJECTS } from '../plan/system-relations.js';
+import { SYSTEM_RELATIONS } from '../plan/system-relations.js';
 import { UserFunctions } from '../plan/user-functions.js';
-import type { Explain, Statement } from '../sql/ast.js';
-import { SqlError } from '../sql/diagnostics.js';
+import type { Place, Statement } from '../sql/ast.js';
+import { locate } from '../sql/places.js';
 import { foldName } from '../values/names.js';
+import { drop } from './drop.js';
+import { describeStatement, explain } from './dry-run.js';
 import { executeFunctionStatement } from './function-statements.js';
-import { type Result, textTable } from './result.js';
-import { type QueryContext, Snapshot } from './snapshot.js';
+import { inspect } from './inspect.js';
+import { control, create } from './life-cycle.js';
+import { NO_RESULT, type Result } from './result.js';
+import type { SessionContext } from './session.js';
+import { Snapshot } from './snapshot.js';
 
-export interface SessionContext extends QueryContext {
-  /** What files define. Asked only for a name that is not deployed. */
-  undeployed(): Promise<Pick<Project, 'relations' | 'functions'>>;
+export function changesCatalog({ kind }: Statement): boolean {
+  return /^(?:create|drop|declare|derive|insert|application|terminate|restart)\b/.test(kind);
 }
 
 export async function execute(
-  statement: Statement,
+  written: Statement,
   context: SessionContext,
   signal?: AbortSignal,
 ): Promise<Result> {
+  const statement = locate(written, context.session.place);
   switch (statement.kind) {
     case 'declare':
     case 'derive':
     case 'insert':
-    case 'application': {
-      const what =
-        statement.kind === 'insert' || statement.kind === 'application'
-          ? 'processors'
-          : 'relations';
-      const hint =
-        'Put it in a .sql file under processors/, and `weir run` deploys it. EXPLAIN before it shows its plan.';
-      throw new SqlError(
-        statement.name.span,
-        `${what} are defined in files, not by statement`,
-        hint,
+    case 'application':
+    case 'create index':
+    case 'create database':
+    case 'create schema':
+      return create(statement, context).then(() => NO_RESULT);
+    case 'drop':
+      return drop(statement, context).then(() => NO_RESULT);
+    case 'terminate':
+    case 'restart':
+      return control(statement, context).then(() => NO_RESULT);
+    case 'use':
+      await context.catalog.refresh();
+      requirePlace(statement.name, placesIn(context.catalog.declarations));
+      context.session.place = statement.name.place as Place;
+      return NO_RESULT;
+    case 'explain':
+    case 'describe':
+      return withNames(context, statement.statement.kind === 'query', (environment) =>
+        statement.kind === 'explain'
+          ? explain(statement, environment, context)
+          : describeStatement(statement, environment),
       );
-    }
-    case 'explain': {
-      const lines = await withNames(context, (environment) =>
-        explain(statement, environment, context),
-      );
-      return {
-        ...textTable(
-          ['plan'],
-          lines.map((line) => [line]),
-        ),
-        isText: true,
-      };
-    }
     case 'query': {
-      const planned = await withNames(context, (environment) =>
+      const planned = await withNames(context, true, (environment) =>
         planSnapshot(statement, environment),
       );
       return { columns: planned.fields, batches: new Snapshot(planned, context).rows(signal) };
     }
+    case 'list queries':
+    case 'list relations':
+    case 'list databases':
+    case 'list schemas':
+    case 'list indexes':
+    case 'describe query':
+    case 'describe relation':
+    case 'describe columns':
+      return inspect(statement, context);
     default:
       return executeFunctionStatement(statement, context);
   }
@@ -69,11 +77,16 @@ export async function execute(
 /** What is deployed comes first. */
 async function withNames<T>(
   context: SessionContext,
+  isSnapshot: boolean,
   plan: (environment: Environment) => T,
 ): Promise<T> {
-  await context.catalog.refresh();
-  const relations = [...context.catalog.relations, REJECTS];
-  const functions = new UserFunctions(context.catalog.functions);
+  const { catalog } = context;
+  await catalog.refresh();
+  const relations = [
+    ...(isSnapshot ? catalog.servedRelations : catalog.relations),
+    ...SYSTEM_RELATIONS,
+  ];
+  const functions = new UserFunctions(catalog.functions);
   try {
     return plan({ relations: relationsOf(relations), functions });
   } catch (error) {
@@ -93,29 +106,4 @@ async function withNames<T>(
     ]),
     functions: new UserFunctions({ sources, functions: added }).with(functions.set),
   });
-}
-
-function explain(
-  { statement }: Explain,
-  environment: Environment,
-  context: QueryContext,
-): string[] {
-  if (statement.kind === 'declare') return explainRelation(declareRelation(statement));
-  if (statement.kind === 'query')
-    return new Snapshot(planSnapshot(statement, environment), context).explain();
-
-  const declared =
-    statement.kind === 'application'
-      ? statement.statements.filter((each) => each.kind === 'declare').map(declareRelation)
-      : [];
-  const { names } = environment.relations;
-  const others = names
-    .filter((name) => !declared.some((each) => foldName(each.name) === foldName(name)))
-    .map((name) => environment.relations.get(name));
-  const { plan, warnings } = planProcessor(statement, {
-    ...environment,
-    relations: relationsOf([...declared, ...others]),
-  });
-  for (const warning of warnings) context.notice(warning);
-  return explainProcessor(plan);
 }

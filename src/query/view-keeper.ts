@@ -1,7 +1,7 @@
 /** Keeps every view current beside a supervisor, so that a query has little to catch up on. */
 import { pause } from '../backoff.js';
 import type { Catalog } from '../catalog/catalog.js';
-import { type Outlet, outletsOf, type TaskAddress, viewFileName } from '../catalog/deployment.js';
+import { type Outlet, type TaskAddress, viewFileName } from '../catalog/deployment.js';
 import { messageOf } from '../errors.js';
 import type { Log } from '../log/log.js';
 import { sourceStagesOf } from '../plan/topology.js';
@@ -39,9 +39,13 @@ export class ViewKeeper {
   /** A view that cannot be kept is logged, and tried again in the next round. */
   async round(signal: AbortSignal): Promise<void> {
     const { catalog, logger } = this.context;
-    for (const outlet of catalog.deployments
-      .flatMap(outletsOf)
-      .filter(({ sink }) => sink.kind === 'view')) {
+    const outlets = catalog.views;
+    for (const [file, view] of this.views) {
+      if (outlets.some(({ deployment }) => deployment === view.outlet.deployment)) continue;
+      view.close();
+      this.views.delete(file);
+    }
+    for (const outlet of outlets) {
       const { name } = outlet.deployment;
       const file = viewFileName(outlet);
       try {
@@ -60,17 +64,18 @@ export class ViewKeeper {
   }
 
   private async keep(outlet: Outlet, signal: AbortSignal): Promise<void> {
-    const { log, folder } = this.context;
+    const { log, catalog, folder } = this.context;
     let view = this.views.get(viewFileName(outlet));
     if (!view) {
-      view = new View(log, folder, outlet);
+      view = new View(log, catalog, folder, outlet);
       view.table.setPatience(PATIENCE_MS);
       this.views.set(viewFileName(outlet), view);
     }
     await view.catchUp(signal);
     const purged = await view.purge(Date.now(), signal);
     if (outlet.sink.retention) this.context.onPurged(outlet.deployment.name, purged);
-    if (outlet.sink.retention?.clock === 'event') await this.trim(view);
+    // The old version of a view that is being rebuilt needs its part of the topic.
+    if (outlet.sink.retention?.clock === 'event' && !outlet.former) await this.trim(view);
   }
 
   /** The log's own retention goes by the wall clock. Nothing is taken from under a running processor. */

@@ -1,14 +1,14 @@
 /** A materialized view's rows in SQLite. Any process may read it, and any may bring it up to date. */
+import { SEARCHABLE_COLUMNS_MAX } from '../limits.js';
+import type { Index } from '../plan/declarations.js';
 import type { Relation } from '../plan/relation.js';
 import { openDatabase, shrink, type Sqlite, type Statement } from '../sqlite.js';
 import { decodeRow, writeRow } from '../values/binary.js';
 import { ByteWriter } from '../values/bytes.js';
 import { type Key, RowKey, valueKey } from '../values/key.js';
+import { matchName } from '../values/names.js';
 import { isComposite } from '../values/types.js';
 import type { Row, Value } from '../values/value.js';
-
-/** SQLite allows 2,000 columns. A view with more than this is filtered by the operators instead. */
-const SEARCHABLE_COLUMNS_MAX = 500;
 
 /** The name that a view's column has in SQLite, if it has one. It holds the value's key. */
 export function searchColumn({ columns }: Relation, index: number): string | undefined {
@@ -33,6 +33,23 @@ export interface ViewQuery {
   readonly limit?: number;
 }
 
+function selectSql({ conditions, orderBy }: ViewQuery): string {
+  // The plus keeps SQLite from walking the index on time when the one on the key would do.
+  return `SELECT row, time FROM rows WHERE ${[...conditions, '+time >= ?'].join(' AND ')}
+    ${orderBy.length > 0 ? `ORDER BY ${orderBy.join(', ')}` : ''} LIMIT ?`;
+}
+
+/** Undefined for an old version of the view that lacks one of them. */
+function sqliteColumns(relation: Relation, index: Index): string | undefined {
+  const names = relation.columns.map(({ name }) => name);
+  const columns = index.columns.map((name) =>
+    matchName(name, names)
+      .map((place) => searchColumn(relation, place))
+      .at(0),
+  );
+  return columns.includes(undefined) ? undefined : columns.join();
+}
+
 export class ViewTable {
   private readonly db: Sqlite;
   private readonly rowKey?: RowKey;
@@ -46,7 +63,7 @@ export class ViewTable {
     const schema = `
       CREATE TABLE rows (key BLOB, time INTEGER NOT NULL, row BLOB NOT NULL ${indexes.map((index) => `, c${index} BLOB`).join('')});
       ${relation.changing ? 'CREATE UNIQUE INDEX by_key ON rows (key);' : ''}
-      ${relation.retention ? 'CREATE INDEX by_time ON rows (time);' : ''}
+      
       CREATE TABLE notes (name TEXT PRIMARY KEY, value BLOB NOT NULL) WITHOUT ROWID;`;
     this.db = openDatabase(file, { format: 'view', schema, synchronous: 'NORMAL' });
     this.rowKey = relation.changing ? viewKey(relation) : undefined;
@@ -63,6 +80,43 @@ export class ViewTable {
       this.db.close();
       throw error;
     }
+  }
+
+  /** Gives it just these indexes, and the one that retention needs. */
+  setIndexes(relation: Relation, indexes: readonly Index[]): void {
+    const wanted = [
+      ...(relation.retention ? ['time'] : []),
+      ...indexes.flatMap((index) => sqliteColumns(relation, index) ?? []),
+    ];
+    const stored = (): string[] =>
+      this.db
+        .prepare<[], string>("SELECT name FROM sqlite_schema WHERE name GLOB 'on *'")
+        .pluck()
+        .all()
+        .map((name) => name.slice('on '.length));
+    const isAmong =
+      (list: readonly string[]) =>
+      (columns: string): boolean =>
+        list.includes(columns);
+    if (stored().every(isAmong(wanted)) && wanted.every(isAmong(stored()))) return;
+    this.change(() => {
+      for (const columns of stored())
+        if (!wanted.includes(columns)) this.db.exec(`DROP INDEX "on ${columns}"`);
+      for (const columns of wanted)
+        this.db.exec(`CREATE INDEX IF NOT EXISTS "on ${columns}" ON rows (${columns})`);
+    });
+  }
+
+  /** The one of them that SQLite would use. */
+  indexFor(query: ViewQuery, relation: Relation, indexes: readonly Index[]): Index | undefined {
+    const steps = this.db
+      .prepare<unknown[], { detail: string }>(`EXPLAIN QUERY PLAN ${selectSql(query)}`)
+      .all(...query.parameters, 0, -1);
+    return indexes.find((index) =>
+      steps.some(({ detail }) =>
+        `${detail} `.includes(`INDEX on ${String(sqliteColumns(relation, index))} `),
+      ),
+    );
   }
 
   /** How long a change waits for another process's, with the event loop blocked. */
@@ -125,15 +179,9 @@ export class ViewTable {
   }
 
   /** Rows older than the cutoff are never given, purged yet or not. */
-  *select(
-    { conditions, parameters, orderBy, limit = -1 }: ViewQuery,
-    cutoff: number,
-  ): Generator<[Row, number]> {
-    // The plus keeps SQLite from walking the index on time when the one on the key would do.
-    const sql = `SELECT row, time FROM rows WHERE ${[...conditions, '+time >= ?'].join(' AND ')}
-      ${orderBy.length > 0 ? `ORDER BY ${orderBy.join(', ')}` : ''} LIMIT ?`;
-    const select = this.db.prepare<unknown[], [Buffer, number]>(sql).raw();
-    for (const [bytes, time] of select.iterate(...parameters, cutoff, limit))
+  *select(query: ViewQuery, cutoff: number): Generator<[Row, number]> {
+    const select = this.db.prepare<unknown[], [Buffer, number]>(selectSql(query)).raw();
+    for (const [bytes, time] of select.iterate(...query.parameters, cutoff, query.limit ?? -1))
       yield [decodeRow(bytes), time];
   }
 

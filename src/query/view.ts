@@ -1,12 +1,13 @@
 /** Keeps a view's table in step with its topic and its retention. */
 import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
+import type { Catalog } from '../catalog/catalog.js';
 import { type Outlet, viewFileName } from '../catalog/deployment.js';
 import { ValueError } from '../errors.js';
 import { RecordDecoder } from '../formats/records.js';
 import { STEP_ENTRIES } from '../limits.js';
 import { type RecordCursor, recordsOf } from '../log/cursor.js';
-import type { Log } from '../log/log.js';
+import type { Bounds, Log } from '../log/log.js';
 import { readRange } from '../log/read-range.js';
 import { NO_TIME } from '../operators/operator.js';
 import { isDamaged, removeDatabase } from '../sqlite.js';
@@ -27,6 +28,7 @@ export class View {
   /** A damaged file is made again from the topic. */
   constructor(
     private readonly log: Log,
+    private readonly catalog: Catalog,
     folder: string,
     readonly outlet: Outlet,
   ) {
@@ -62,7 +64,8 @@ export class View {
       });
     if (missedSome()) this.table.change(() => missedSome() && this.table.clear());
 
-    for (const [partition, { end }] of bounds.entries()) {
+    const ends = await this.endsWithin(bounds);
+    for (const [partition, end] of ends.entries()) {
       for await (const stretch of readRange(
         this.log,
         { topic, partition, offset: this.position(partition) },
@@ -78,6 +81,25 @@ export class View {
         });
       }
     }
+    this.keepIndexes();
+  }
+
+  keepIndexes(): void {
+    const { sink } = this.outlet;
+    this.table.setIndexes(sink, this.catalog.indexesOn(sink));
+  }
+
+  /** A rebuild notes where the old rows end before it writes to the topic, so the catalog is read after the bounds. */
+  private async endsWithin(bounds: readonly Bounds[]): Promise<readonly number[]> {
+    if (bounds.every(({ end }, partition) => end <= this.position(partition))) return [];
+    await this.catalog.refresh();
+    const current = this.catalog.views.find(
+      ({ deployment, index }) =>
+        deployment.incarnation === this.outlet.deployment.incarnation &&
+        index === this.outlet.index,
+    );
+    const isSame = current && viewFileName(current) === viewFileName(this.outlet);
+    return isSame ? (current.end ?? bounds.map(({ end }) => end)) : [];
   }
 
   position(partition: number): number {

@@ -5,6 +5,16 @@ export interface Name {
   readonly text: string;
   readonly quoted: boolean;
   readonly span: Span;
+  /** Of a name with dots, as it was written. */
+  readonly parts?: readonly string[];
+  /** Set once a relation's name has been made its full one. */
+  readonly place?: Place;
+}
+
+/** A schema in a database. */
+export interface Place {
+  readonly database: string;
+  readonly schema: string;
 }
 
 export type TypeName = { readonly span: Span } & (
@@ -23,6 +33,8 @@ export type LiteralForm =
 export interface Literal {
   readonly kind: 'literal';
   readonly form: LiteralForm;
+  /** It is the value of a variable, and so is text where text is needed. */
+  readonly isVariable?: boolean;
   readonly text: string;
   readonly span: Span;
 }
@@ -273,6 +285,7 @@ export interface PrimaryKey {
 }
 
 interface CreateHead {
+  readonly ifNotExists: boolean;
   readonly relationKind: RelationKind;
   readonly name: Name;
   readonly properties: readonly Property[];
@@ -308,7 +321,7 @@ export interface Insert {
 export interface Application {
   readonly kind: 'application';
   readonly name: Name;
-  readonly statements: readonly (Declare | Derive | Insert)[];
+  readonly statements: readonly (Declare | Derive | Insert | Use)[];
   readonly queryProperties: readonly Property[];
   readonly span: Span;
 }
@@ -349,14 +362,75 @@ export type FunctionStatement =
       | { readonly kind: 'copy source'; readonly name: Name; readonly file: string }
     ));
 
+export interface Use {
+  readonly kind: 'use';
+  readonly what: 'database' | 'schema';
+  readonly name: Name;
+  readonly span: Span;
+}
+
+export interface CreatePlace {
+  readonly kind: 'create database' | 'create schema';
+  readonly name: Name;
+  readonly ifNotExists: boolean;
+  readonly span: Span;
+}
+
+export interface CreateIndex {
+  readonly kind: 'create index';
+  readonly name: Name;
+  readonly view: Name;
+  readonly columns: readonly Name[];
+  readonly ifNotExists: boolean;
+  readonly span: Span;
+}
+
+/** A statement that the catalog keeps, and that is planned together with all the others. */
+export type Defining = Declare | Processor | CreatePlace | CreateIndex;
+
+export interface Drop extends DropHead {
+  readonly kind: 'drop';
+  readonly what: RelationKind | 'relation' | 'index' | 'database' | 'schema' | 'query';
+  readonly span: Span;
+}
+
+/** A processor's name or id, and perhaps one of its versions. */
+export interface QueryName {
+  readonly name: Name;
+  readonly version?: number;
+}
+
+export interface Control {
+  readonly kind: 'terminate' | 'restart';
+  readonly query: QueryName;
+  readonly span: Span;
+}
+
+export type Inspection = { readonly span: Span } & (
+  | { readonly kind: 'list queries'; readonly option?: Literal }
+  | { readonly kind: 'list relations' | 'list databases' | 'list indexes' }
+  | { readonly kind: 'list schemas'; readonly database?: Name }
+  | {
+      readonly kind: 'describe query';
+      readonly what?: 'METRICS' | 'EVENTS' | 'STATE';
+      readonly query: QueryName;
+    }
+  | { readonly kind: 'describe relation' | 'describe columns'; readonly name: Name }
+);
+
 export interface Explain {
-  readonly kind: 'explain';
+  readonly kind: 'explain' | 'describe';
   readonly statement: Declare | Processor | Query;
   readonly span: Span;
 }
 
 /** Its span covers the whole statement, without the semicolon. */
-export type Statement = Declare | Processor | Query | FunctionStatement | Explain;
+export type Statement = (
+  Defining | Query | FunctionStatement | Explain | Use | Drop | Control | Inspection
+) & {
+  /** Where it stood, once its names have been made full ones. */
+  readonly place?: Place;
+};
 
 export function expressionsOfWindow({ partitionBy, orderBy }: OverWindow): Expression[] {
   return [...partitionBy, ...orderBy.map(({ expression }) => expression)];

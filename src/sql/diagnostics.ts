@@ -5,6 +5,10 @@ export interface SqlText {
   /** Shown in errors: a file's path, or a word for text that has none. */
   readonly path: string;
   readonly text: string;
+  /** What `${NAME}` stands for. */
+  readonly variables?: Readonly<Partial<Record<string, string>>>;
+  /** It came by `weir sql`, and is no file of a project. */
+  readonly isStatement?: boolean;
 }
 
 export interface Span {

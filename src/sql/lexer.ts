@@ -11,6 +11,8 @@ export interface Token {
   /** A word as it was typed, or the content of quotes. */
   readonly value: string;
   readonly span: Span;
+  /** The name in `${NAME}`, if it was written so. */
+  readonly variable?: string;
 }
 
 /** Only words that would make a statement ambiguous, or its errors misleading, as names. */
@@ -23,13 +25,14 @@ const lexer = moo.compile({
   space: { match: /\s+/u, lineBreaks: true },
   comment: [{ match: /--[^\r\n]*/u }, { match: /\/\*[^]*?\*\//u, lineBreaks: true }],
   unclosed: /\/\*/u,
+  uuid: /[\da-fA-F]{8}(?:-[\da-fA-F]{4}){3}-[\da-fA-F]{12}\b/u,
   binary: /[xX]'[^'\n]*'/u,
   word: /[\p{L}_][\p{L}\p{M}\p{N}_]*/u,
   number: /(?:\d+\.?\d*|\.\d+)(?:[eE][+-]?\d+)?[\p{L}_]*/u,
   string: { match: /'[^']*(?:''[^']*)*'/u, lineBreaks: true },
   quoted: [{ match: /"[^"\n]*(?:""[^"\n]*)*"/u }, { match: /`[^`\n]*(?:``[^`\n]*)*`/u }],
   variable: /\$\{[^}\n]*\}/u,
-  symbol: /->|:=|<>|!=|<=|>=|\|\||[-+*/%=<>(),.;[\]?{}|]/u,
+  symbol: /->|:=|<>|!=|<=|>=|\|\||[-+*/%=<>(),.:;[\]?{}|]/u,
   other: moo.error,
 });
 
@@ -67,11 +70,36 @@ function toToken(type: string | undefined, text: string, span: Span): Token {
       );
     case 'symbol':
       return { type, text, value: text, span };
+    case 'uuid':
+      return { type: 'string', text, value: text, span };
     case 'variable':
-      throw new SqlError(span, '${NAME} variables are not supported yet');
+      return variableToken(text, span);
     default:
       throw strayText(text, { ...span, end: span.start + 1 });
   }
+}
+
+/** One value, whatever it holds: a number or TRUE or FALSE if it is written plainly as one, and otherwise text. */
+function variableToken(text: string, span: Span): Token {
+  const variable = text.slice(2, -1);
+  if (!/^[A-Za-z_]\w*$/.test(variable))
+    throw new SqlError(
+      span,
+      `${text} is not a variable`,
+      'Write ${NAME}, with ASCII letters, digits and underscores.',
+    );
+  const { variables = {} } = span.source;
+  const value = Object.hasOwn(variables, variable) ? variables[variable] : undefined;
+  if (value === undefined)
+    throw new SqlError(
+      span,
+      `the environment variable ${variable} is not set`,
+      'Set it where this command runs.',
+    );
+  if (/^(?:true|false)$/i.test(value))
+    return { type: 'reserved', text: value.toUpperCase(), value, span, variable };
+  const isNumber = /^-?(?:0|[1-9]\d{0,18})(?:\.\d{1,18})?$/.test(value);
+  return { type: isNumber ? 'number' : 'string', text, value, span, variable };
 }
 
 function strayText(text: string, span: Span): SqlError {

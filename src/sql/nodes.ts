@@ -14,8 +14,10 @@ export function name(token: Token): ast.Name {
 /** `virtual.public.` is how DeltaStream names the relations of an application, and says nothing more. */
 export function qualified(schema: ast.Name, local: ast.Name): ast.Name {
   const span = { ...schema.span, end: local.span.end };
-  const isVirtual = schema.text.toLowerCase() === 'virtual.public';
-  return { text: isVirtual ? local.text : `${schema.text}.${local.text}`, quoted: false, span };
+  if (schema.text.toLowerCase() === 'virtual.public')
+    return { text: local.text, quoted: false, span };
+  const parts = [...(schema.parts ?? [schema.text]), local.text];
+  return { text: parts.join('.'), quoted: false, span, parts };
 }
 
 const CLAUSE_WORDS = new Set(
@@ -64,7 +66,13 @@ export function structType(
 // Expressions
 
 export function literal(token: Token, form: ast.LiteralForm): ast.Literal {
-  return { kind: 'literal', form, text: token.value, span: token.span };
+  return {
+    kind: 'literal',
+    form,
+    text: token.value,
+    span: token.span,
+    isVariable: token.variable !== undefined,
+  };
 }
 
 export function interval(length: ast.Duration): ast.Expression {

@@ -4,7 +4,7 @@ import type { Token } from './lexer.js';
 import type { Maybe } from './nodes.js';
 
 export function explain(word: Token, statement: ast.Explain['statement']): ast.Explain {
-  return { kind: 'explain', statement, span: word.span };
+  return { kind: word.text === 'EXPLAIN' ? 'explain' : 'describe', statement, span: word.span };
 }
 
 export function property(key: Token, value: Token): ast.Property {
@@ -16,12 +16,14 @@ export function property(key: Token, value: Token): ast.Property {
 export function declare(
   word: Token,
   relationKind: ast.RelationKind,
+  ifNotExists: boolean,
   name: ast.Name,
   elements: (ast.ColumnDefinition | ast.PrimaryKey)[],
   properties: Maybe<ast.Property[]>,
 ): ast.Declare {
   return {
     kind: 'declare',
+    ifNotExists,
     relationKind,
     name,
     columns: elements.filter((element) => element.kind === 'column'),
@@ -51,15 +53,18 @@ export function derive(parts: unknown[]): ast.Derive {
     Token,
     Token | null,
     ast.RelationKind,
+    boolean,
     ast.Name,
     Properties,
     Token,
     ast.Query,
     Properties,
   ];
-  const [word, virtual, relationKind, name, properties, , query, queryProperties] = parts as Parts;
+  const [word, virtual, relationKind, ifNotExists, name, properties, , query, queryProperties] =
+    parts as Parts;
   return {
     kind: 'derive',
+    ifNotExists,
     virtual: virtual !== null,
     relationKind,
     name,

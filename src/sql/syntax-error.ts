@@ -74,11 +74,17 @@ const REFUSALS: readonly Refusal[] = [
     'VALUES is not supported yet',
     'Add rows with `weir load` or `weir publish`.',
   ],
-  [/\bIF NOT$/, 'IF NOT EXISTS is not supported yet'],
-  [/^(?:ALTER|DELETE|SHOW|DESCRIBE|SET|USE|TERMINATE|RESTART)$/, '$& is not supported yet'],
-  [/; USE$/, 'USE is not supported yet'],
-  [/^(?:DROP|LIST) (?!FUNC)\w+$/, '$& is not supported yet'],
-  [/^CREATE (?:OR|INDEX|STORE|DATABASE|SCHEMA)$/, '$& is not supported yet'],
+  [/\bIF NOT$/, 'IF NOT EXISTS is for relations, indexes, databases and schemas'],
+  [/^(?:ALTER|DELETE|SHOW|SET)$/, '$& is not supported yet'],
+  [
+    /^(?:CREATE|DROP|LIST|DESCRIBE|USE) (?:STORES?|ENTIT\w+|SECRETS?|ROLES?|USERS?)$/,
+    '$& is not supported yet',
+  ],
+  [
+    /^CREATE OR$/,
+    'CREATE OR REPLACE is not supported',
+    "Edit the statement in its file. For one that `weir sql` made, TERMINATE QUERY it and give the new one QUERY WITH ('resume.from.query.name' = ...).",
+  ],
 ];
 
 const TOKEN_TYPES: Partial<Record<string, string>> = {

@@ -5,9 +5,10 @@
 import { crc32 } from '@node-rs/crc32';
 import { DamagedFileError, type Sqlite, type Statement } from '../sqlite.js';
 import { ByteReader, ByteWriter, latin1Text } from '../values/bytes.js';
-import type { Key } from '../values/key.js';
+import { type Key, KEY_END } from '../values/key.js';
 import { Block } from './block.js';
 import { BEYOND_ALL, type BlockPlace, type BlockStore, type StoredBlock } from './block-store.js';
+import { PREFIX_BYTES } from './table.js';
 
 export const BLOCKS_SCHEMA =
   'CREATE TABLE blocks (bound BLOB NOT NULL UNIQUE, content BLOB NOT NULL);';
@@ -41,6 +42,20 @@ export class BlockRows {
       delete: ({ isStored, bound }) =>
         void (isStored && this.remove.run(this.bytesOf(table, bound))),
     };
+  }
+
+  /** The prefixes of the tables that have any block. */
+  tables(): Key[] {
+    const next = this.db
+      .prepare<[Buffer], Buffer>('SELECT bound FROM blocks WHERE bound > ? ORDER BY bound LIMIT 1')
+      .pluck();
+    const prefixes: Key[] = [];
+    for (let bound = next.get(Buffer.alloc(0)); bound;) {
+      const prefix = bound.toString('latin1', 0, PREFIX_BYTES);
+      prefixes.push(prefix);
+      bound = next.get(this.bytesOf(prefix, KEY_END + KEY_END));
+    }
+    return prefixes;
   }
 
   private find(table: Key, key: Key): StoredBlock {

@@ -7,6 +7,7 @@ import type { PartitionOutbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
 import { isBusy, isDamaged, removeDatabase } from '../sqlite.js';
 import { ByteWriter } from '../values/bytes.js';
+import type { Key } from '../values/key.js';
 import { FORMAT_VERSIONS, NewerFormatError } from '../versions.js';
 import type { LogEntry } from './cached-table.js';
 import { Replay } from './replay.js';
@@ -17,14 +18,20 @@ const LOCKED_FILE_DELAY_MS = 100;
 const SPARE_FILES_MAX = 3;
 
 /** A record's key is the format version, the table's prefix, and the entry's key. Its value is the entry's. */
+function writeKey(out: ByteWriter, table: Key, key: Key): ByteWriter {
+  out.reset().byte(FORMAT_VERSIONS.changelog);
+  out.latin1(table);
+  out.latin1(key);
+  return out;
+}
+
+export function changelogKey(table: Key, key: Key): Buffer {
+  return writeKey(new ByteWriter(), table, key).view();
+}
+
 export function changelogWriter(outbox: PartitionOutbox, timestamp: number): LogEntry {
   const recordKey = new ByteWriter();
-  return (table, key, value) => {
-    recordKey.reset().byte(FORMAT_VERSIONS.changelog);
-    recordKey.latin1(table);
-    recordKey.latin1(key);
-    outbox.add(timestamp, recordKey, value);
-  };
+  return (table, key, value) => outbox.add(timestamp, writeKey(recordKey, table, key), value);
 }
 
 export interface Restored {
@@ -36,7 +43,7 @@ export interface Restored {
 }
 
 /**
- * `name` is the file's path without its ending. The caller must have fenced earlier owners, so that the
+ * `name` is the file's path without its ending, or empty for a scratch file. The caller must have fenced earlier owners, so that the
  * changelog's end stands still.
  */
 export async function restore(
@@ -83,6 +90,7 @@ export async function restore(
 
 /** An earlier owner that is ending lets go of its file in a moment. One that is frozen may never. */
 async function openFree<T>(name: string, open: (path: string) => T): Promise<T> {
+  if (name === '') return open('');
   for (let attempt = 1; ; attempt++) {
     const spare = Math.max(0, attempt - LOCKED_FILE_TRIES);
     try {

@@ -5,12 +5,16 @@ import type { Key } from '../values/key.js';
 import { CachedTable, type LogEntry } from './cached-table.js';
 import type { Checkpoint, StateFile } from './state-file.js';
 import { StoredTable } from './stored-table.js';
-import { type Codec, PREFIX_BYTES, type StateTable, type Tables } from './table.js';
+import { type Codec, NO_VALUE_CODEC, PREFIX_BYTES, type StateTable, type Tables } from './table.js';
 
 /** Of a task's share of memory, for live entries and for packed ones. Blocks read from the file get what these leave. */
 const [CACHE_PART, PACKED_PART] = [4 / 12, 7 / 12];
 /** What an eviction leaves of the live entries' part. */
 const KEPT_PART = 1 / 4;
+
+export function prefixOf(table: string): Key {
+  return createHash('sha256').update(table).digest().toString('latin1', 0, PREFIX_BYTES);
+}
 
 /** All the tables of one task. After any method throws, the store must be closed and restored. */
 export class Store implements Tables {
@@ -26,8 +30,20 @@ export class Store implements Tables {
   }
 
   table<V>(name: string, codec: Codec<V>): StateTable<V> {
-    const prefix = createHash('sha256').update(name).digest().toString('latin1', 0, PREFIX_BYTES);
+    const prefix = prefixOf(name);
     assert(!this.tables.has(prefix), `the state table ${name} is opened once`);
+    return this.open(prefix, codec);
+  }
+
+  /** Opens the stored tables that nobody has asked for, which an earlier plan has left. Only their keys can be read. */
+  abandonedTables(): StateTable<true>[] {
+    return this.file.blocks
+      .tables()
+      .filter((prefix) => !this.tables.has(prefix))
+      .map((prefix) => this.open(prefix, NO_VALUE_CODEC));
+  }
+
+  private open<V>(prefix: Key, codec: Codec<V>): StateTable<V> {
     const table = new CachedTable(
       new StoredTable(prefix, this.file.blocks.of(prefix), this.limitReadBlocks),
       codec,

@@ -2,26 +2,62 @@
 import type { Catalog } from '../catalog/catalog.js';
 import { type Deployment, outletsOf } from '../catalog/deployment.js';
 import { WeirError } from '../errors.js';
+import type { InPlace } from '../plan/change/in-place.js';
 import type { PlannedProcessor } from '../plan/processor.js';
-import { withName } from '../plan/processor-names.js';
 import type { Project } from '../plan/project.js';
 import type { Relation } from '../plan/relation.js';
-import { type ProcessorPlan, sourcesOf } from '../plan/stages.js';
+import type { ProcessorPlan } from '../plan/stages.js';
 import { sourceStagesOf } from '../plan/topology.js';
 import { suggest } from '../sql/diagnostics.js';
+import type { RejectReason } from '../telemetry/reports.js';
 import { foldName } from '../values/names.js';
 import { differenceFrom } from './difference.js';
+import { insertsAgain, withDeployedNames } from './namesakes.js';
 
-export type ProcessorChange =
-  | { readonly kind: 'create'; readonly planned: PlannedProcessor }
-  | { readonly kind: 'keep'; readonly planned: PlannedProcessor; readonly deployed: Deployment }
-  /** `retired` has its own old version, and any others whose relations it takes over. */
-  | {
+/** A statement may choose these for the processor that it makes. */
+export interface Choices {
+  readonly version?: number;
+  /** By topic and partition, where another processor left off. */
+  readonly offsets?: Readonly<Record<string, readonly number[]>>;
+}
+
+type Planned = Choices & { readonly planned: PlannedProcessor };
+
+/** Plain data, since a command hands it to the supervisor. */
+export type ProcessorChange = { readonly name: string } & (
+  | (Planned & { readonly kind: 'create' | 'keep' })
+  | (Planned & InPlace & { readonly kind: 'in place' })
+  /** `retired` has its own old version, and any others whose relations it takes over. A `reason` is one that nobody has agreed to. */
+  | (Planned & {
       readonly kind: 'rebuild';
-      readonly planned: PlannedProcessor;
-      readonly retired: readonly Deployment[];
-    }
-  | { readonly kind: 'stop'; readonly deployed: Deployment };
+      readonly retired: readonly string[];
+      readonly reason?: string;
+    })
+  /** `prune` also deletes the topics that were made for it, and `drop` only those of views. */
+  | { readonly kind: 'stop' | 'terminate' | 'restart' | 'prune' | 'drop' }
+  | { readonly kind: 'replay'; readonly reasons: readonly RejectReason[]; readonly until: number }
+);
+
+/** For logs and events. */
+export const OUTCOMES: Readonly<Record<ProcessorChange['kind'], string>> = {
+  create: 'created',
+  keep: 'started again',
+  'in place': 'changed in place',
+  rebuild: 'rebuilt',
+  stop: 'stopped',
+  terminate: 'terminated',
+  restart: 'restarted',
+  prune: 'pruned',
+  drop: 'dropped',
+  replay: 'takes rejects again',
+};
+
+export interface Intent {
+  readonly rebuild?: readonly string[];
+  readonly prune?: boolean;
+  /** A terminated processor that goes on with its state. Any other leaves its name to a new start. */
+  readonly resumed?: string;
+}
 
 /** Whether a new sink takes an old one's rows out of their topic. A stream keeps them, and so does whatever INSERT INTO wrote. */
 export function replacesRows(old: Relation, sink: Relation): boolean {
@@ -32,160 +68,131 @@ export function replacesRows(old: Relation, sink: Relation): boolean {
   );
 }
 
-/** The topics that it writes and reads. */
-function endsOf(plan: ProcessorPlan): string {
-  return [...plan.sinks, ...sourcesOf(plan)].map(({ topic }) => topic).join();
-}
-
-/** A new processor would insert again all that this one has, if it is the same one edited or renamed. */
-function insertsAgain(planned: ProcessorPlan, { plan, state }: Deployment): boolean {
-  const overlap = (
-    these: readonly { topic: string }[],
-    those: readonly { topic: string }[],
-  ): boolean => these.some(({ topic }) => those.some((other) => other.topic === topic));
-  const targets = plan.sinks.filter(({ processor }) => processor === undefined);
+export function isSameRelation(old: Relation, sink: Relation): boolean {
   return (
-    state !== 'stopped' &&
-    overlap(targets, planned.sinks) &&
-    overlap(sourcesOf(plan), sourcesOf(planned))
+    old.processor !== undefined &&
+    sink.processor !== undefined &&
+    foldName(old.name) === foldName(sink.name)
   );
 }
 
 function takesOver(planned: ProcessorPlan, deployed: Deployment): boolean {
-  const isSameRelation = (old: Relation, sink: Relation): boolean =>
-    old.processor !== undefined &&
-    sink.processor !== undefined &&
-    foldName(old.name) === foldName(sink.name);
   return deployed.plan.sinks.some((old) =>
     planned.sinks.some((sink) => replacesRows(old, sink) || isSameRelation(old, sink)),
   );
 }
 
-/** Writers come before their readers. Throws if a change needs a rebuild that was not asked for. */
+export function retiredBy(change: ProcessorChange, catalog: Catalog): Deployment[] {
+  return change.kind === 'rebuild'
+    ? change.retired.flatMap((name) => catalog.deployment(name) ?? [])
+    : [];
+}
+
+/** Writers come before their readers. */
 export function planChanges(
   project: Project,
   catalog: Catalog,
-  rebuild: readonly string[],
+  intent: Intent = {},
 ): ProcessorChange[] {
-  const processors = withDeployedNames(project.processors, catalog);
-  const names = processors.map(({ plan }) => plan.name);
-  const consented = new Set(rebuild.map(foldName));
-  const defined = new Set(names.map(foldName));
-  for (const name of rebuild) {
-    if (!defined.has(foldName(name))) {
-      throw new WeirError(
-        `--rebuild names ${name}, but no file defines that processor.`,
-        suggest(name, names, 'processors'),
-      );
-    }
-  }
+  const { deployments } = catalog;
+  const isOver = ({ state, name }: Deployment): boolean =>
+    state === 'terminated' && name !== intent.resumed;
+  const processors = withDeployedNames(
+    project.processors,
+    deployments,
+    deployments.filter((each) => !isOver(each)),
+  );
+  const defined = new Set(processors.map(({ plan }) => foldName(plan.name)));
+  const consented = consentedIn(intent, processors);
 
   const changes: ProcessorChange[] = [];
-  const refused = new Map<string, string>();
   for (const planned of processors) {
     const { name } = planned.plan;
     const deployed = catalog.deployment(name);
-    const predecessors = catalog.deployments.filter(
+    const predecessors = deployments.filter(
       (other) =>
         !defined.has(foldName(other.name)) &&
-        (takesOver(planned.plan, other) || (!deployed && insertsAgain(planned.plan, other))),
+        (takesOver(planned.plan, other) || (!deployed && insertsAgain(planned, other))),
     );
-    const retired = deployed ? [deployed, ...predecessors] : predecessors;
+    const retired = [...(deployed ? [deployed] : []), ...predecessors].map((each) => each.name);
+    const startsOver =
+      deployed &&
+      isOver(deployed) &&
+      planned.text.owner === 'statement' &&
+      predecessors.length === 0;
     if (retired.length === 0) {
-      changes.push({ kind: 'create', planned });
-      continue;
+      changes.push({ kind: 'create', name, planned });
+    } else if (consented.has(foldName(name)) || startsOver) {
+      changes.push({ kind: 'rebuild', name, planned, retired });
+    } else {
+      const difference =
+        deployed && predecessors.length === 0
+          ? (replacedInput(deployed, changes, catalog) ?? differenceFrom(deployed, planned))
+          : `its topic holds the rows of ${predecessors[0].name}`;
+      if (typeof difference === 'string')
+        changes.push({ kind: 'rebuild', name, planned, retired, reason: difference });
+      else
+        changes.push(
+          difference
+            ? { kind: 'in place', name, planned, ...difference }
+            : { kind: 'keep', name, planned },
+        );
     }
-    const asked =
-      consented.has(foldName(name)) || retired.every(({ state }) => state === 'retired');
-    const reason = asked
-      ? undefined
-      : deployed && predecessors.length === 0
-        ? (differenceFrom(deployed, planned) ?? replacedInput(deployed, changes))
-        : `its topic holds the rows of ${predecessors[0].name}`;
-    if (reason) refused.set(name, reason);
-    changes.push(
-      deployed && !asked && !reason
-        ? { kind: 'keep', planned, deployed }
-        : { kind: 'rebuild', planned, retired },
-    );
   }
-  if (refused.size > 0) throw refusal(refused);
   const handled = new Set(
-    changes.flatMap((change) =>
-      'retired' in change ? change.retired : 'deployed' in change ? change.deployed : [],
-    ),
+    changes.flatMap((change) => ('retired' in change ? change.retired : change.name)).map(foldName),
   );
-  const removed = catalog.active.filter((deployed) => !handled.has(deployed));
-  return [...changes, ...removed.map((deployed) => ({ kind: 'stop', deployed }) as const)];
+  const others = deployments.filter(
+    ({ name, state }) => !handled.has(foldName(name)) && state !== 'terminated',
+  );
+  return [
+    ...changes,
+    ...others.flatMap(({ name, state }): ProcessorChange | [] => {
+      if (intent.prune) return { kind: 'prune', name };
+      return state === 'active' ? { kind: 'stop', name } : [];
+    }),
+  ];
 }
 
-/**
- * An INSERT INTO with no name keeps the one that it was deployed under, whatever others come and go. It is
- * known by its plan, or if that has changed, by its sink and its sources.
- */
-function withDeployedNames(
+function consentedIn(
+  { rebuild = [] }: Intent,
   processors: readonly PlannedProcessor[],
-  catalog: Catalog,
-): PlannedProcessor[] {
-  const names = new Map(
-    processors.filter(({ anonymous }) => !anonymous).map((each) => [each, each.plan.name]),
+): Set<string> {
+  const names = processors.map(({ plan }) => plan.name);
+  const unknown = rebuild.find((name) => !names.map(foldName).includes(foldName(name)));
+  if (unknown === undefined) return new Set(rebuild.map(foldName));
+  throw new WeirError(
+    `--rebuild names ${unknown}, but no file defines that processor.`,
+    suggest(unknown, names, 'processors'),
   );
-  const isFree = (name: string): boolean =>
-    ![...names.values()].some((taken) => foldName(taken) === foldName(name));
-
-  const likenesses: ((deployed: Deployment, planned: PlannedProcessor) => boolean)[] = [
-    (deployed, planned) =>
-      endsOf(deployed.plan) === endsOf(planned.plan) &&
-      differenceFrom(deployed, planned) === undefined,
-    ({ plan, state }, planned) => endsOf(plan) === endsOf(planned.plan) && state !== 'stopped',
-    (deployed, planned) => insertsAgain(planned.plan, deployed),
-  ];
-  for (const isAlike of likenesses) {
-    for (const planned of processors.filter((each) => !names.has(each))) {
-      const deployed = catalog.deployments.find(
-        (each) => each.anonymous && isFree(each.name) && isAlike(each, planned),
-      );
-      if (deployed) names.set(planned, deployed.name);
-    }
-  }
-  return processors.map((planned) => {
-    let name = names.get(planned) ?? planned.plan.name;
-    for (let count = 2; !names.has(planned) && (!isFree(name) || catalog.deployment(name)); count++)
-      name = `${planned.plan.name}_${count}`;
-    names.set(planned, name);
-    return withName(planned, name);
-  });
 }
 
 /** A reader of a changing relation sees the old rows deleted. Any other would count both old and new. */
 function replacedInput(
   reader: Deployment,
   earlier: readonly ProcessorChange[],
+  catalog: Catalog,
 ): string | undefined {
   const replaced = sourceStagesOf(reader.plan).find(
     ({ stage, source: { topic, schema, relation } }) => {
-      if (
-        schema.changing ||
-        reader.relations.find(({ name }) => name === relation)?.processor === undefined
-      )
-        return false;
+      const read = reader.relations.find(({ name }) => foldName(name) === foldName(relation));
+      if (schema.changing || read?.processor === undefined) return false;
       return earlier.some((change) => {
         if (change.kind === 'rebuild') {
-          const old = change.retired
+          const old = retiredBy(change, catalog)
             .flatMap(({ plan }) => plan.sinks)
             .filter((sink) => sink.topic === topic);
           return old.some((each) =>
             change.planned.plan.sinks.some((sink) => replacesRows(each, sink)),
           );
         }
-        const outlets =
-          change.kind === 'keep'
-            ? outletsOf(change.deployed).filter(({ sink }) => sink.topic === topic)
-            : [];
-        return outlets.some(({ start = [] }) =>
-          start.some(
-            (offset, partition) => offset > (reader.startOffsets[stage].at(partition) ?? 0),
-          ),
+        const deployed = catalog.deployment(change.name);
+        return (deployed ? outletsOf(deployed) : []).some(
+          ({ sink, start = [] }) =>
+            sink.topic === topic &&
+            start.some(
+              (offset, partition) => offset > (reader.startOffsets[stage].at(partition) ?? 0),
+            ),
         );
       });
     },
@@ -193,15 +200,31 @@ function replacedInput(
   return replaced && `it has read rows of ${replaced.source.relation} that a rebuild replaces`;
 }
 
-function refusal(reasons: ReadonlyMap<string, string>): WeirError {
-  const lines = [...reasons].map(
-    ([name, reason]) => `The processor ${name} cannot keep its state: ${reason}.`,
+export function rebuildFlag(name: string): string {
+  return `--rebuild ${/^[\w.]+$/.test(name) ? name : JSON.stringify(name)}`;
+}
+
+/** The rebuilds that nobody has agreed to. */
+export function unagreed(changes: readonly ProcessorChange[]): { name: string; reason: string }[] {
+  return changes.flatMap((change) =>
+    change.kind === 'rebuild' && change.reason !== undefined
+      ? { name: change.name, reason: change.reason }
+      : [],
   );
-  const flags = [...reasons.keys()].map(
-    (name) => `--rebuild ${/^\w+$/.test(name) ? name : JSON.stringify(name)}`,
-  );
-  return new WeirError(
-    lines.join('\n'),
-    `Nothing was deployed. Undo the change, or start again from the source with ${flags.join(' ')}`,
+}
+
+/** Throws if there is such a rebuild. `wayOut` takes their names. */
+export function refuseUnagreed(
+  changes: readonly ProcessorChange[],
+  wayOut = (names: readonly string[]): string =>
+    `Undo the change, or start again from the source with ${names.map(rebuildFlag).join(' ')}`,
+): void {
+  const refused = unagreed(changes);
+  if (refused.length === 0) return;
+  throw new WeirError(
+    refused
+      .map(({ name, reason }) => `The processor ${name} cannot keep its state: ${reason}.`)
+      .join('\n'),
+    `Nothing was deployed. ${wayOut(refused.map(({ name }) => name))}`,
   );
 }

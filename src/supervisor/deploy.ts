@@ -1,241 +1,313 @@
-/** Makes the catalog say what a project's files say. A crash at any point leaves it safe to run again. */
-import { randomBytes } from 'node:crypto';
-import type { Catalog, CatalogChange, CatalogWriter } from '../catalog/catalog.js';
+/**
+ * Commits a proposal. One transaction decides it: before that, topics are only made, and after it, whoever has
+ * the catalog next does what is left.
+ */
+import { randomBytes, randomUUID } from 'node:crypto';
+import { pause } from '../backoff.js';
+import {
+  type Catalog,
+  type CatalogChange,
+  type Chores,
+  ONLY,
+  processorEntry,
+} from '../catalog/catalog.js';
+import type { CatalogWriter } from '../catalog/catalog-writer.js';
 import {
   type Deployment,
   internalTopicsOf,
   type Outlet,
   outletsOf,
+  type SinkPlacement,
   tasksOf,
 } from '../catalog/deployment.js';
-import { functionId } from '../functions/user/definition.js';
-import type { Log, Topic } from '../log/log.js';
-import type { PlannedProcessor } from '../plan/processor.js';
-import type { Project } from '../plan/project.js';
+import { eventEntry } from '../catalog/events.js';
+import { messageOf, WeirError } from '../errors.js';
+import { NO_FUNCTIONS } from '../functions/user/definition.js';
+import { PROPOSAL_ATTEMPTS, RESTART_DELAY_MIN_MS } from '../limits.js';
+import { FencedError, type Log, type Topic } from '../log/log.js';
+import { sameData } from '../plan/change/fixtures.js';
 import type { Relation } from '../plan/relation.js';
 import { sourceOf, sourcesOf } from '../plan/stages.js';
-import { UserFunctions } from '../plan/user-functions.js';
-import { startOffsets } from '../task/start.js';
-import type { Logger } from '../telemetry/logger.js';
+import { isInternalTopic, REJECTS_TOPIC } from '../plan/topics.js';
 import { foldName } from '../values/names.js';
-import { planChanges, type ProcessorChange, replacesRows } from './changes.js';
-import { changeableSettingsOf, mapSources, sameData } from './difference.js';
-import { fence, followSources } from './growth.js';
-import { deleteRows, prepareTopics } from './user-topics.js';
+import {
+  isSameRelation,
+  OUTCOMES,
+  type ProcessorChange,
+  refuseUnagreed,
+  retiredBy,
+} from './changes.js';
+import { doChores } from './chores.js';
+import type { Proposal } from './proposal.js';
+import { surveyTopics } from './user-topics.js';
 
-/** By topic, where the rows of the relation that is defined on it begin. */
-type Starts = Map<string, readonly number[] | undefined>;
+/** Nothing was changed, and the proposal should be made again. */
+export class StaleProposalError extends WeirError {
+  constructor() {
+    super('Another change to the catalog came first.', 'Nothing was deployed. Try again.');
+  }
+}
 
+export async function retryingStale<T>(work: (attempt: number) => Promise<T>): Promise<T> {
+  for (let attempt = 1; ; attempt++) {
+    try {
+      return await work(attempt);
+    } catch (error) {
+      if (!(error instanceof StaleProposalError) || attempt === PROPOSAL_ATTEMPTS) throw error;
+      await pause(Math.random() * attempt * RESTART_DELAY_MIN_MS);
+    }
+  }
+}
+
+type Starting = ProcessorChange & { kind: 'create' | 'rebuild' };
+
+/** `onCommitted` comes before old tasks are fenced, so that they can be stopped first. */
 export async function deploy(
   log: Log,
   writer: CatalogWriter,
-  project: Project,
-  rebuild: readonly string[],
-  logger: Logger,
+  proposal: Proposal,
+  onCommitted?: () => Promise<void>,
 ): Promise<void> {
   const { catalog } = writer;
-  const changes = planChanges(project, catalog, rebuild);
-  const topics = await prepareTopics(log, catalog, project, logger);
-
-  // From here on the old versions cannot go on, since their rows are about to be deleted.
-  const retired = [
-    ...new Set(changes.flatMap((change) => (change.kind === 'rebuild' ? change.retired : []))),
-  ];
-  await writer.commit(retired.map((deployed) => entryOf({ ...deployed, state: 'retired' })));
-  // Only now, or a task on an outside worker would just start again.
-  await fence(log, retired.flatMap(tasksOf));
-
-  const starts: Starts = new Map();
-  const sinks = project.processors.flatMap(({ plan }) => plan.sinks);
-  for (const outlet of catalog.deployments
-    .flatMap(outletsOf)
-    .filter(({ sink }) => sink.processor !== undefined)) {
-    const start =
-      outlet.deployment.state === 'retired' ? await clearSink(log, outlet, sinks) : outlet.start;
-    starts.set(outlet.sink.topic, start ?? starts.get(outlet.sink.topic));
+  refuseUnagreed(proposal.changes);
+  try {
+    await writer.ready();
+    await doChores(log, writer);
+    if (catalog.revision > proposal.basedOn) throw new StaleProposalError();
+    await writer.commit(await new Draft(log, catalog, proposal).entries());
+  } catch (error) {
+    throw error instanceof FencedError ? new StaleProposalError() : error;
   }
-  const deployments = new Map<string, Deployment>();
-  for (const change of changes) {
-    const deployment = await apply(log, change, topics, starts);
-    deployments.set(foldName(deployment.name), deployment);
-    describe(change, deployment, logger);
+  try {
+    await onCommitted?.();
+    await doChores(log, writer);
+  } catch (error) {
+    // Whoever has fenced this writer does them.
+    if (error instanceof FencedError) return;
+    throw new WeirError(
+      `The change is deployed, but not yet in force: ${messageOf(error)}`,
+      'The supervisor goes on with it, now or at its next start.',
+    );
   }
-  const succeeded = retired.filter(({ name }) => !deployments.has(foldName(name)));
-  const untouched = catalog.deployments.filter(
-    ({ name, state }) => state === 'stopped' && !deployments.has(foldName(name)),
-  );
-  await writer.commit([
-    ...succeeded.map(({ name }): CatalogChange => ({ kind: 'processor', name })),
-    ...[...deployments.values()]
-      .filter((each) => !sameData(each, catalog.deployment(each.name)))
-      .map(entryOf),
-    ...relationChanges(catalog, project, [...deployments.values(), ...untouched]),
-    ...functionChanges(catalog, project),
-  ]);
-  await fence(
-    log,
-    changes.flatMap((change) => (change.kind === 'stop' ? tasksOf(change.deployed) : [])),
-  );
-  await followSources(log, writer, logger);
 }
 
-function entryOf(value: Deployment): CatalogChange {
-  return { kind: 'processor', name: value.name, value };
-}
-
-/** What it takes to get from one list of entries to another. */
-function differences<T>(
-  old: readonly T[],
-  wanted: readonly T[],
-  nameOf: (entry: T) => string,
-): { name: string; value?: T }[] {
-  const byName = (list: readonly T[]): Map<string, T> =>
-    new Map(list.map((entry) => [foldName(nameOf(entry)), entry]));
-  const [before, after] = [old, wanted].map(byName);
-  return [...new Set([...before.keys(), ...after.keys()])]
-    .filter((name) => !sameData(before.get(name), after.get(name)))
-    .map((name) => ({ name, value: after.get(name) }));
-}
-
-/** A relation whose processor has stopped stays, so that its rows can still be read. */
-function relationChanges(
+/** The topics that go with a processor. One that another relation is on stays. */
+export function topicsDeletedBy(
+  { kind, name }: ProcessorChange,
   catalog: Catalog,
-  project: Project,
-  deployments: readonly Deployment[],
-): CatalogChange[] {
-  const owned = deployments
-    .flatMap(({ plan }) => plan.sinks)
-    .filter(({ processor }) => processor !== undefined);
-  const kept = catalog.relations.filter(
-    ({ name, processor }) =>
-      processor !== undefined && owned.some((sink) => foldName(sink.name) === foldName(name)),
-  );
-  return differences(catalog.relations, [...kept, ...project.relations], ({ name }) => name).map(
-    (change) => ({ kind: 'relation', ...change }),
-  );
-}
-
-function functionChanges(catalog: Catalog, { functions: wanted }: Project): CatalogChange[] {
-  const old = new UserFunctions(catalog.functions).ownedBy('file');
-  return [
-    ...differences(old.sources, wanted.sources, ({ name }) => name).map(
-      (change): CatalogChange => ({ kind: 'source', ...change }),
-    ),
-    ...differences(old.functions, wanted.functions, functionId).map((change): CatalogChange => ({
-      kind: 'function',
-      ...change,
-    })),
+  proposal: Proposal,
+): string[] {
+  const deployed = kind === 'prune' || kind === 'drop' ? catalog.deployment(name) : undefined;
+  const isGone = (relation: Relation): boolean =>
+    proposal.entries.some(
+      (entry) =>
+        entry.kind === 'relation' && entry.name === foldName(relation.name) && !entry.value,
+    );
+  const others = [
+    ...proposal.relations,
+    ...catalog.relations.filter((relation) => !isGone(relation)),
   ];
+  return (deployed ? outletsOf(deployed) : [])
+    .filter(({ sink, ownsTopic }) =>
+      sink.kind === 'view'
+        ? ownsTopic || isInternalTopic(sink.topic)
+        : ownsTopic && kind === 'prune',
+    )
+    .map(({ sink }) => sink.topic)
+    .filter((topic) => !others.some((relation) => relation.topic === topic));
 }
 
-async function apply(
-  log: Log,
-  change: ProcessorChange,
-  topics: ReadonlyMap<string, Topic>,
-  starts: Starts,
-): Promise<Deployment> {
-  if (change.kind === 'stop') return { ...change.deployed, state: 'stopped' };
-  const { plan, sql, relations, functions, anonymous } = change.planned;
-  const written = { state: 'active', sql, relations, functions, anonymous } as const;
-  if (change.kind !== 'keep') return create(log, change.planned, written, topics, starts);
-  const { deployed } = change;
-  const sources = sourcesOf(plan);
-  const stages = mapSources(deployed.plan.stages, (source) => ({
-    ...source,
-    ...changeableSettingsOf(sources[source.id]),
-  }));
-  return { ...deployed, ...written, plan: { ...deployed.plan, stages } };
-}
+class Draft {
+  private readonly now = Date.now();
+  private topics = new Map<string, Topic>();
+  private made: readonly string[] = [];
 
-async function create(
-  log: Log,
-  { plan, relations }: PlannedProcessor,
-  written: Pick<Deployment, 'state' | 'sql' | 'relations' | 'functions' | 'anonymous'>,
-  topics: ReadonlyMap<string, Topic>,
-  starts: Starts,
-): Promise<Deployment> {
-  const topicOf = ({ topic }: { topic: string }): Topic => topics.get(topic) as Topic;
-  const sources = plan.stages.map(sourceOf);
-  const widest = Math.min(
-    plan.parallelism ?? Infinity,
-    Math.max(...sourcesOf(plan).map((source) => topicOf(source).partitions)),
-  );
-  const offsets: number[][] = [];
-  for (const source of sources) {
-    const isDefined = relations.some(
-      ({ name, processor }) => name === source?.relation && processor !== undefined,
-    );
-    offsets.push(
-      source
-        ? await startOffsets(log, source, isDefined ? starts.get(source.topic) : undefined)
-        : [],
-    );
+  constructor(
+    private readonly log: Log,
+    private readonly catalog: Catalog,
+    private readonly proposal: Proposal,
+  ) {}
+
+  /** It makes the topics that they need. */
+  async entries(): Promise<CatalogChange[]> {
+    const { log, catalog, proposal } = this;
+    const { existing, missing, cleanups } = await surveyTopics(log, catalog, proposal);
+    const rejects = { name: REJECTS_TOPIC, partitions: 1, compact: false, internal: true };
+    const made = await Promise.all([...missing, rejects].map((topic) => log.ensureTopic(topic)));
+    this.topics = new Map([...existing, ...made.map((topic) => [topic.name, topic] as const)]);
+    this.made = missing.map(({ name }) => name);
+
+    const entries = [...proposal.entries];
+    const retired = [...new Set(proposal.changes.flatMap((change) => retiredBy(change, catalog)))];
+    const written: Deployment[] = [];
+    const gone = [...retired];
+    for (const change of proposal.changes) {
+      const old = catalog.deployment(change.name);
+      const next = await this.next(change, old as Deployment);
+      if (!next || next.state !== 'active') gone.push(old as Deployment);
+      if (!next || sameData(next, old)) continue;
+      written.push(next);
+      entries.push(processorEntry(next), ...this.eventsOf(change, old, next));
+    }
+    for (const { name } of gone.filter(
+      (old) => !written.some((next) => foldName(next.name) === foldName(old.name)),
+    ))
+      entries.push({ kind: 'processor', name }, { kind: 'events', name });
+
+    const chores: Required<Omit<Chores, 'trims'>> = {
+      fenced: gone.flatMap(tasksOf),
+      retired: retired.map(slim),
+      cleanups: [...cleanups, ...written.flatMap((next) => this.progressCleanup(next))],
+      deletedTopics: proposal.changes.flatMap((change) =>
+        topicsDeletedBy(change, catalog, proposal),
+      ),
+    };
+    const hasChores =
+      written.some(({ preparing }) => preparing) ||
+      Object.values(chores).some(({ length }) => length > 0);
+    return hasChores ? [...entries, { kind: 'chores', name: ONLY, value: chores }] : entries;
   }
-  const deployment: Deployment = {
-    name: plan.name,
-    incarnation: randomBytes(6).toString('hex'),
-    planVersion: 1,
-    ...written,
-    plan,
-    tasks: sources.map((source, stage) =>
-      source ? topicOf(source).partitions : plan.stages[stage].single ? 1 : widest,
-    ),
-    topicIds: {},
-    startOffsets: offsets,
-    sinks: plan.sinks.map((sink) => ({
-      partitions: topicOf(sink).partitions,
-      start: sink.processor === undefined ? undefined : starts.get(sink.topic),
-    })),
-  };
-  const internal = await Promise.all(
-    internalTopicsOf(deployment).map((topic) => log.ensureTopic(topic)),
-  );
-  const all = [...[...sourcesOf(plan), ...plan.sinks].map(topicOf), ...internal];
-  return { ...deployment, topicIds: Object.fromEntries(all.map(({ name, id }) => [name, id])) };
-}
 
-/** Takes an old version's rows out of its sink, and says where the next one's begin. */
-async function clearSink(
-  log: Log,
-  { sink, start, deployment }: Outlet,
-  successors: readonly Relation[],
-): Promise<readonly number[] | undefined> {
-  const { topic, kind, changing } = sink;
-  if ((await log.topic(topic))?.id !== deployment.topicIds[topic]) return undefined;
-  if (kind === 'table' || changing) await deleteRows(log, topic, start);
-  if (!successors.some((successor) => replacesRows(sink, successor))) return start;
-  const ends = (await log.bounds(topic)).map(({ end }) => end);
-  if (kind === 'view' && !changing) {
-    for (const [partition, offset] of ends.entries()) await log.trim({ topic, partition, offset });
-  }
-  return ends;
-}
-
-function describe(
-  change: ProcessorChange,
-  { name: processor, plan }: Deployment,
-  logger: Logger,
-): void {
-  if (change.kind === 'keep') return;
-  const verbs = {
-    create: 'created',
-    rebuild: 'rebuilt',
-    stop: 'stopped, as no file defines it; its data is kept',
-  };
-  logger.info({ processor }, `processor ${verbs[change.kind]}`);
-  const old = change.kind === 'rebuild' ? change.retired.flatMap((each) => each.plan.sinks) : [];
-  for (const { name: relation, kind, topic, processor: owner } of plan.sinks) {
-    if (!old.some((sink) => sink.topic === topic)) continue;
-    if (kind === 'stream') {
-      logger.warn(
-        { processor, relation },
-        "a stream keeps its rows, so the rebuild appends to it again and its readers see both; for a clean start give it a new 'topic'",
-      );
-    } else if (owner === undefined) {
-      logger.warn(
-        { processor, relation },
-        'INSERT INTO does not own its table, so rows of the old query stay unless the new one has their keys',
-      );
+  private async next(change: ProcessorChange, old: Deployment): Promise<Deployment | undefined> {
+    switch (change.kind) {
+      case 'create':
+      case 'rebuild':
+        return this.start(change as Starting);
+      case 'keep':
+      case 'in place': {
+        const { text, relations, functions, anonymous, plan } = change.planned;
+        const kept = { ...old, state: 'active', text, relations, functions, anonymous } as const;
+        if (change.kind !== 'in place')
+          return {
+            ...kept,
+            version: change.version ?? old.version,
+            plan: { ...old.plan, sinks: plan.sinks },
+          };
+        return {
+          ...kept,
+          plan: { ...change.plan, name: old.name },
+          version: change.version ?? old.version + 1,
+          planVersion: old.planVersion + 1,
+          updatedAt: this.now,
+          sinks: old.sinks.map((sink, index) => ({
+            ...sink,
+            formerColumns: change.formerColumns[index],
+          })),
+        };
+      }
+      case 'stop':
+      case 'terminate':
+        return {
+          ...old,
+          state: change.kind === 'stop' ? 'stopped' : 'terminated',
+          updatedAt: this.now,
+        };
+      case 'restart':
+        return { ...old, restarts: (old.restarts ?? 0) + 1 };
+      case 'replay':
+        return {
+          ...old,
+          replays: {
+            ...old.replays,
+            ...Object.fromEntries(change.reasons.map((reason) => [reason, change.until])),
+          },
+        };
+      case 'prune':
+      case 'drop':
+        return undefined;
     }
   }
+
+  private eventsOf(
+    change: ProcessorChange,
+    old: Deployment | undefined,
+    next: Deployment,
+  ): CatalogChange[] {
+    if (change.kind === 'keep' && old?.state === next.state) return [];
+    const details =
+      'notes' in change
+        ? change.notes.join('; ')
+        : 'reasons' in change
+          ? change.reasons.join(', ')
+          : '';
+    return [eventEntry(this.catalog, next, OUTCOMES[change.kind], details)];
+  }
+
+  private async start(change: Starting): Promise<Deployment> {
+    const { catalog, now } = this;
+    const { plan, text, relations, functions, anonymous } = change.planned;
+    const topicOf = ({ topic }: { topic: string }): Topic => this.topics.get(topic) as Topic;
+    const old = catalog.deployment(change.name);
+    const retired = retiredBy(change, catalog).flatMap(outletsOf);
+    const sources = plan.stages.map(sourceOf);
+    const widest = Math.min(
+      plan.parallelism ?? Infinity,
+      Math.max(...sourcesOf(plan).map((source) => topicOf(source).partitions)),
+    );
+    const deployment: Deployment = {
+      name: plan.name,
+      id: randomUUID(),
+      incarnation: randomBytes(6).toString('hex'),
+      version: change.version ?? (old?.version ?? 0) + 1,
+      planVersion: 1,
+      createdAt: now,
+      updatedAt: now,
+      state: 'active',
+      preparing: true,
+      text,
+      relations,
+      functions,
+      anonymous,
+      plan,
+      tasks: sources.map((source, stage) =>
+        source ? topicOf(source).partitions : plan.stages[stage].single ? 1 : widest,
+      ),
+      topicIds: {},
+      startOffsets: sources.map((source) => (source && change.offsets?.[source.topic]) ?? []),
+      sinks: plan.sinks.map((sink) => this.place(sink, topicOf(sink), retired)),
+    };
+    const internal = await Promise.all(
+      internalTopicsOf(deployment).map((topic) => this.log.ensureTopic(topic)),
+    );
+    const all = [...[...sourcesOf(plan), ...plan.sinks].map(topicOf), ...internal];
+    return { ...deployment, topicIds: Object.fromEntries(all.map(({ name, id }) => [name, id])) };
+  }
+
+  private place(
+    sink: Relation,
+    { partitions, id }: Topic,
+    retired: readonly Outlet[],
+  ): SinkPlacement {
+    if (sink.processor === undefined) return { partitions };
+    const inherits = retired.some(
+      (old) => old.ownsTopic && old.deployment.topicIds[sink.topic] === id,
+    );
+    const old = retired.find(
+      (each) =>
+        sink.kind === 'view' && each.sink.kind === 'view' && isSameRelation(each.sink, sink),
+    );
+    const isThere =
+      old && (old.sink.topic !== sink.topic || old.deployment.topicIds[sink.topic] === id);
+    return {
+      partitions,
+      ownsTopic: inherits || this.made.includes(sink.topic),
+      former: isThere
+        ? (old.former ?? { deployment: slim(old.deployment), index: old.index })
+        : undefined,
+    };
+  }
+
+  /** Marks are kept as long as the rows that they cover. */
+  private progressCleanup(next: Deployment): NonNullable<Chores['cleanups']> {
+    const old = this.catalog.deployment(next.name);
+    if (old?.incarnation !== next.incarnation) return [];
+    const [[before], [{ name: topic, compact, retentionMs }]] = [old, next].map(internalTopicsOf);
+    return before.retentionMs === retentionMs ? [] : [{ topic, compact, retentionMs }];
+  }
+}
+
+/** Without what only its tasks needed. */
+function slim(deployment: Deployment): Deployment {
+  const sinks = deployment.sinks.map((sink) => ({ ...sink, former: undefined }));
+  return { ...deployment, relations: [], functions: NO_FUNCTIONS, sinks };
 }

@@ -1,97 +1,80 @@
-/** Whether a processor can go on with its state, now that its files say what they do. */
-import { isDeepStrictEqual } from 'node:util';
+/** What it takes for a deployed processor to become the one that is wanted. */
 import type { Deployment } from '../catalog/deployment.js';
-import { functionId, type FunctionSet } from '../functions/user/definition.js';
-import { type PlannedProcessor, planProcessor } from '../plan/processor.js';
+import { sameData } from '../plan/change/fixtures.js';
+import { changeInPlace, editedFunctions, type InPlace } from '../plan/change/in-place.js';
+import { isProcessor, type PlannedProcessor, planProcessor } from '../plan/processor.js';
 import { relationsOf } from '../plan/relation.js';
 import { type ProcessorPlan, type SourceRead, sourcesOf, type Stage } from '../plan/stages.js';
+import { parseAgain } from '../plan/statement-text.js';
 import { UserFunctions } from '../plan/user-functions.js';
 import { SqlError } from '../sql/diagnostics.js';
-import { parse } from '../sql/parser.js';
+import { foldName } from '../values/names.js';
 
-/** Equal as stored: `undefined` and a missing field are the same. */
-export function sameData(left: unknown, right: unknown): boolean {
-  const stored = (value: unknown): unknown => JSON.parse(JSON.stringify(value ?? null));
-  return isDeepStrictEqual(stored(left), stored(right));
+/** What has no bearing on the steps after a read. */
+function settingsOf(source: SourceRead): Partial<SourceRead> {
+  const { inheritsWatermarks, latencyMs, idleTimeoutMs, idleFlushMs, maxFutureMs, onUnreadable } =
+    source;
+  const relation = foldName(source.relation);
+  return {
+    relation,
+    inheritsWatermarks,
+    latencyMs,
+    idleTimeoutMs,
+    idleFlushMs,
+    maxFutureMs,
+    onUnreadable,
+  };
 }
 
-/** What says which records are set aside has no bearing on state, and is how a stuck processor goes on. */
-export function changeableSettingsOf({
-  onUnreadable,
-  maxFutureMs,
-}: SourceRead): Partial<SourceRead> {
-  return { onUnreadable, maxFutureMs };
-}
-
-export function mapSources(
-  stages: readonly Stage[],
-  map: (source: SourceRead) => SourceRead,
-): Stage[] {
+function withSettings(stages: readonly Stage[], sources: readonly SourceRead[]): Stage[] {
   return stages.map((stage) => ({
     ...stage,
-    nodes: stage.nodes.map((node) =>
-      node.step.kind === 'read'
-        ? { ...node, step: { ...node.step, source: map(node.step.source) } }
-        : node,
-    ),
+    nodes: stage.nodes.map((node) => {
+      const wanted = node.step.kind === 'read' ? sources.at(node.step.source.id) : undefined;
+      if (node.step.kind !== 'read' || !wanted) return node;
+      const source = { ...node.step.source, ...settingsOf(wanted), relation: wanted.relation };
+      return { ...node, step: { ...node.step, source } };
+    }),
   }));
 }
 
-/** Why it cannot, if it cannot. */
+/** Without what only the readers of its sinks, or the makers of their topics, go by. */
+function endsOf(plan: ProcessorPlan): unknown {
+  const sinks = plan.sinks.map((sink) => ({
+    ...sink,
+    name: foldName(sink.name),
+    processor: sink.processor !== undefined,
+    written: undefined,
+    partitions: undefined,
+    replicas: undefined,
+    settings: undefined,
+    keyType: undefined,
+  }));
+  return [sourcesOf(plan).map(settingsOf), sinks, plan.parallelism];
+}
+
+/** Undefined if they are the same. A string is the reason why it cannot keep its state. */
 export function differenceFrom(
   deployed: Deployment,
-  { plan, functions, statefulFunctions }: PlannedProcessor,
-): string | undefined {
+  { plan, functions }: PlannedProcessor,
+): InPlace | string | undefined {
   const old = plannedAgain(deployed);
-  const [anySource] = sourcesOf(plan);
-  const [oldSteps, steps] = [old, plan].map(({ stages }) =>
-    mapSources(stages, ({ id }) => ({ ...anySource, id })),
-  );
-  if (!sameData(oldSteps, steps) || old.parallelism !== plan.parallelism)
-    return 'its query has changed';
-
-  const oldSources = sourcesOf(old);
-  const reread = sourcesOf(plan).find(
-    (source) =>
-      !sameData(
-        { ...oldSources[source.id], relation: source.relation, ...changeableSettingsOf(source) },
-        source,
-      ),
-  );
-  if (reread) return `the way it reads ${reread.relation} has changed`;
-
-  const [oldSinks, sinks] = [old, plan].map((each) =>
-    each.sinks.map((sink) => ({
-      ...sink,
-      name: '',
-      processor: '',
-      written: '',
-      replicas: '',
-      settings: '',
-      keyType: '',
-    })),
-  );
-  if (!sameData(oldSinks, sinks)) return 'its columns or properties have changed';
-
-  const rewritten = statefulFunctions.find(
-    (id) => codeOf(deployed.functions, id) !== codeOf(functions, id),
-  );
-  return (
-    rewritten &&
-    `the code of the function ${rewritten} has changed, and its state holds what the old code gave`
-  );
+  const sources = sourcesOf(plan);
+  if (!sameData(withSettings(old.stages, sources), plan.stages))
+    return changeInPlace(deployed, { plan, functions });
+  const isSame =
+    sameData(endsOf(old), endsOf(plan)) &&
+    editedFunctions(deployed.functions, functions).length === 0;
+  // Its own stages will do, whatever the planner would make of the query today.
+  const stages = withSettings(deployed.plan.stages, sources);
+  return isSame ? undefined : changeInPlace(deployed, { plan: { ...plan, stages }, functions });
 }
 
 /** So that a better planner is not taken for a change. */
-function plannedAgain({ name, sql, relations, functions, plan }: Deployment): ProcessorPlan {
+function plannedAgain({ name, text, relations, functions, plan }: Deployment): ProcessorPlan {
   try {
-    const [statement] = parse({ path: name, text: sql });
-    if (
-      statement.kind !== 'derive' &&
-      statement.kind !== 'insert' &&
-      statement.kind !== 'application'
-    )
-      return plan;
+    const statement = parseAgain(text, name);
+    if (!isProcessor(statement)) return plan;
     return planProcessor(statement, {
       relations: relationsOf(relations),
       functions: new UserFunctions(functions),
@@ -100,12 +83,4 @@ function plannedAgain({ name, sql, relations, functions, plan }: Deployment): Pr
     if (error instanceof SqlError) return plan;
     throw error;
   }
-}
-
-function codeOf({ functions, sources }: FunctionSet, id: string): string {
-  const definition = functions.find((each) => functionId(each) === id);
-  return JSON.stringify([
-    definition?.exportName,
-    sources.find(({ name }) => name === definition?.source)?.code,
-  ]);
 }

@@ -1,5 +1,6 @@
-/** Gives a processor a task for each partition that its source has gained. */
-import type { CatalogWriter } from '../catalog/catalog.js';
+/** Follows what others do to the topics: a source that gains partitions, and a sink that is replaced. */
+import type { Catalog } from '../catalog/catalog.js';
+import type { CatalogWriter } from '../catalog/catalog-writer.js';
 import { changelogTopic, type TaskAddress, tasksOf, writerId } from '../catalog/deployment.js';
 import type { Log, TopicOutline } from '../log/log.js';
 import { sourcesOf } from '../plan/stages.js';
@@ -20,7 +21,7 @@ export async function followSources(
   writer: CatalogWriter,
   logger: Logger,
 ): Promise<void> {
-  const { active } = writer.catalog;
+  const active = writer.catalog.active.filter(({ preparing }) => !preparing);
   const outlines = await outlinesOf(
     log,
     active.flatMap(({ plan }) => sourcesOf(plan)),
@@ -48,8 +49,33 @@ export async function followSources(
   }
 }
 
+/** A task looks at its sink only when it starts, so one whose sink is replaced is made to start again. */
+export class LostSinks {
+  /** The incarnations that have been. */
+  private fenced = new Set<string>();
+
+  async fenceWriters(log: Log, { active }: Catalog): Promise<void> {
+    this.fenced = new Set(
+      active.map(({ incarnation }) => incarnation).filter((each) => this.fenced.has(each)),
+    );
+    const intact = active.filter(({ incarnation }) => !this.fenced.has(incarnation));
+    const outlines = await outlinesOf(
+      log,
+      intact.flatMap(({ plan }) => plan.sinks),
+    );
+    for (const deployment of intact) {
+      const { incarnation, plan, topicIds } = deployment;
+      const isLost = ({ topic }: { topic: string }): boolean =>
+        outlines.has(topic) && outlines.get(topic)?.id !== topicIds[topic];
+      if (!plan.sinks.some(isLost)) continue;
+      await fence(log, tasksOf(deployment));
+      this.fenced.add(incarnation);
+    }
+  }
+}
+
 /** By topic, but for those that cannot be looked at. They are asked for together, which takes one request. */
-export async function outlinesOf(
+async function outlinesOf(
   log: Log,
   users: readonly { topic: string }[],
 ): Promise<Map<string, TopicOutline | undefined>> {

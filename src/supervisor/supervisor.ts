@@ -1,21 +1,34 @@
 /** Keeps the tasks of the deployed processors running on enough workers, and knows how they are doing. */
+import os from 'node:os';
 import { aborted, repeat } from '../backoff.js';
-import { type CatalogWriter, SupersededError } from '../catalog/catalog.js';
+import { type CatalogWriter, SupersededError } from '../catalog/catalog-writer.js';
 import { type Deployment, taskId, tasksOf } from '../catalog/deployment.js';
-import { messageOf } from '../errors.js';
+import type { DataFolder } from '../data-folder.js';
+import { messageOf, WeirError } from '../errors.js';
 import { BOUNDED_RUN_ATTEMPTS, SURVEY_INTERVAL_MS } from '../limits.js';
 import type { Log } from '../log/log.js';
+import { sameData } from '../plan/change/fixtures.js';
 import { type Backlogs, Scaler } from '../scheduler/scaler.js';
 import type { Scheduler } from '../scheduler/scheduler.js';
 import type { TaskSpec } from '../task/spec.js';
 import type { Logger } from '../telemetry/logger.js';
 import type { Metrics } from '../telemetry/metrics.js';
-import type { Counts, TaskReport } from '../telemetry/reports.js';
-import { sameData } from './difference.js';
-import { fence, followSources, outlinesOf } from './growth.js';
+import { type Counts, sumOf, type TaskReport } from '../telemetry/reports.js';
+import { doChores } from './chores.js';
+import { deploy } from './deploy.js';
+import { fence, followSources, LostSinks } from './growth.js';
+import { healthEvents } from './health.js';
 import { LagMeter } from './lag.js';
-import { TaskBoard } from './task-board.js';
+import { removeLeftovers } from './leftovers.js';
+import { logPreview, preview } from './preview.js';
+import type { Proposal } from './proposal.js';
+import { Rates } from './rates.js';
+import { RebuiltViews } from './rebuilt-views.js';
+import type { LiveStatus } from './requests.js';
+import { TaskBoard, type TaskEntry } from './task-board.js';
 import { planTasks, type RunMode } from './task-specs.js';
+
+const DEFAULT_WORKERS_MAX = 4;
 
 export interface ProcessorOutcome {
   readonly name: string;
@@ -35,8 +48,9 @@ export interface SupervisorOptions {
   readonly writer: CatalogWriter;
   readonly scheduler: Scheduler;
   readonly mode: RunMode;
-  /** Of its own workers. */
-  readonly workers: WorkerRange;
+  readonly folder: DataFolder;
+  /** Of its own workers. Without it, they follow the cores and the tasks. */
+  readonly workers?: WorkerRange;
   readonly slots: number;
   readonly metrics: Metrics;
   readonly logger: Logger;
@@ -51,7 +65,11 @@ export class Supervisor {
   private readonly scaler = new Scaler();
   private readonly failures = new Map<string, string>();
   private readonly warnedOfExpiry = new Set<string>();
-  private readonly sinkLost = new Set<string>();
+  private readonly lostSinks = new LostSinks();
+  private readonly rates = new Rates();
+  private readonly rebuiltViews: RebuiltViews;
+  /** The end of the line of work that reads and then writes the catalog. */
+  private queue: Promise<unknown> = Promise.resolve();
   private readonly ended = new AbortController();
   private specs: TaskSpec[] = [];
   /** Of the catalog that `specs` are from. */
@@ -63,6 +81,7 @@ export class Supervisor {
   constructor(private readonly options: SupervisorOptions) {
     const { log, writer, scheduler, metrics } = options;
     this.board = new TaskBoard(metrics);
+    this.rebuiltViews = new RebuiltViews(log, writer);
     this.lag = new LagMeter(log, writer.catalog);
     metrics.watchTasks(
       () => this.board.tasks,
@@ -85,11 +104,14 @@ export class Supervisor {
     const { log, writer, scheduler, mode } = this.options;
     const stopping = AbortSignal.any([signal, this.ended.signal]);
     try {
-      await this.placeAll();
-      this.placed = true;
-      this.scale(await this.lag.backlogsOf(this.board.tasks));
+      await this.inTurn(async () => {
+        await this.placeAll();
+        this.placed = true;
+        this.rates.note(this.board.counts(), Date.now());
+        this.scale(await this.lag.backlogsOf(this.board.tasks));
+      });
       this.checkEnd();
-      void repeat(SURVEY_INTERVAL_MS, stopping, () => this.survey(stopping));
+      void repeat(SURVEY_INTERVAL_MS, stopping, () => this.inTurn(() => this.survey(stopping)));
       await aborted(stopping);
       // Outside workers go on without a supervisor, but not with a run that nobody will finish.
       if (mode !== 'continuous' && !this.ended.signal.aborted) scheduler.place([]);
@@ -100,12 +122,57 @@ export class Supervisor {
     if (this.superseded) throw this.superseded;
     const { active } = writer.catalog;
     await fence(log, active.filter(({ name }) => this.failures.has(name)).flatMap(tasksOf));
+    if (mode !== 'continuous') await this.inTurn(() => this.keepCatalog());
+    const tasks = this.board.byProcessor();
     return active.map(({ name }) => ({
       name,
-      counts: this.board.countsOf(name),
-      done: this.board.of(name).every(({ state }) => state === 'done'),
+      counts: sumOf((tasks.get(name) ?? []).map(({ counts }) => counts)),
+      done: (tasks.get(name) ?? []).every(({ state }) => state === 'done'),
       failure: this.failures.get(name),
     }));
+  }
+
+  /** Deploys while it runs. Processors that the proposal leaves alone are not touched. */
+  change(proposal: Proposal): Promise<void> {
+    const { log, writer, mode, folder, logger } = this.options;
+    return this.inTurn(async () => {
+      if (
+        mode !== 'continuous' &&
+        this.plannedRevision !== undefined &&
+        proposal.changes.some(({ kind }) => kind !== 'keep')
+      )
+        throw new WeirError(
+          '`weir run --once` is running, and its processors cannot change.',
+          'Nothing was deployed. Try again when it has ended.',
+        );
+      const follow = async (): Promise<void> => {
+        if (!this.placed || mode !== 'continuous') return;
+        await this.placeAll();
+        this.scale(await this.lag.backlogsOf(this.board.tasks));
+      };
+      const seen = await preview(log, writer.catalog, proposal);
+      await deploy(log, writer, proposal, follow);
+      logPreview(seen, logger);
+      if (mode === 'continuous' || this.plannedRevision === undefined)
+        await followSources(log, writer, logger);
+      await follow();
+      await removeLeftovers(log, writer.catalog, folder);
+    });
+  }
+
+  status(): LiveStatus {
+    const rates = [...this.board.counts()].flatMap(([name, counts]) => {
+      const perSecond = this.rates.of(name, counts, Date.now());
+      return perSecond ? [[name, perSecond] as const] : [];
+    });
+    return { tasks: this.board.tasks, rates };
+  }
+
+  /** Runs after all that was asked for before it. */
+  inTurn<T>(work: () => Promise<T>): Promise<T> {
+    const done = this.queue.then(work);
+    this.queue = done.catch(() => {});
+    return done;
   }
 
   private async placeAll(): Promise<void> {
@@ -116,7 +183,7 @@ export class Supervisor {
     this.plannedRevision = revision;
     if (this.placed && sameData(specs, this.specs)) return;
     this.specs = specs;
-    for (const spec of specs) this.board.add(spec);
+    this.board.keepOnly(specs);
     scheduler.place(specs);
   }
 
@@ -124,13 +191,16 @@ export class Supervisor {
   private async survey(stopping: AbortSignal): Promise<void> {
     const { log, writer, mode, logger } = this.options;
     try {
+      stopping.throwIfAborted();
+      this.rates.note(this.board.counts(), Date.now());
       await writer.confirm();
+      await this.keepCatalog();
       if (mode === 'continuous') await followSources(log, writer, logger);
       const backlogs = await this.lag.backlogsOf(this.board.tasks);
       if (stopping.aborted) return;
       if (mode === 'continuous') await this.placeAll();
       this.scale(backlogs);
-      await this.fenceWritersOfLostSinks();
+      await this.lostSinks.fenceWriters(log, writer.catalog);
       this.lastFault = undefined;
     } catch (error) {
       if (error instanceof SupersededError) {
@@ -142,26 +212,17 @@ export class Supervisor {
     }
   }
 
-  /** A task looks at its sink only when it starts, so one whose sink is replaced is made to start again. */
-  private async fenceWritersOfLostSinks(): Promise<void> {
-    const { log, writer } = this.options;
-    const intact = writer.catalog.active.filter(({ name }) => !this.sinkLost.has(name));
-    const outlines = await outlinesOf(
-      log,
-      intact.flatMap(({ plan }) => plan.sinks),
-    );
-    for (const deployment of intact) {
-      const { name, plan, topicIds } = deployment;
-      const isLost = ({ topic }: { topic: string }): boolean =>
-        outlines.has(topic) && outlines.get(topic)?.id !== topicIds[topic];
-      if (!plan.sinks.some(isLost)) continue;
-      await fence(log, tasksOf(deployment));
-      this.sinkLost.add(name);
-    }
+  private async keepCatalog(): Promise<void> {
+    const { log, writer, folder } = this.options;
+    await doChores(log, writer);
+    await writer.commit(healthEvents(writer.catalog, this.board));
+    if (await this.rebuiltViews.check()) await removeLeftovers(log, writer.catalog, folder);
   }
 
   private scale(backlogs: Backlogs): void {
-    const { scheduler, workers: range, logger } = this.options;
+    const { scheduler, logger } = this.options;
+    const usual = Math.min(os.availableParallelism(), DEFAULT_WORKERS_MAX, this.specs.length);
+    const range = this.options.workers ?? { min: usual, max: usual };
     const workers = [...scheduler.workers().values()];
     const slots =
       workers.length > 0
@@ -211,7 +272,7 @@ export class Supervisor {
     scheduler.place(this.specs.filter((spec) => remaining.has(taskId(spec))));
   }
 
-  private remainingTasks(): TaskReport[] {
+  private remainingTasks(): TaskEntry[] {
     return this.board.tasks.filter(
       ({ processor, state }) => state !== 'done' && !this.failures.has(processor),
     );

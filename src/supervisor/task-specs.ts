@@ -1,35 +1,34 @@
 import { randomUUID } from 'node:crypto';
 import type { Catalog } from '../catalog/catalog.js';
 import { type Deployment, tasksOf } from '../catalog/deployment.js';
-import type { FunctionSet } from '../functions/user/definition.js';
-import { oncePer } from '../generate.js';
+
 import type { Bounds, Log } from '../log/log.js';
 import { sourcesOf } from '../plan/stages.js';
 import { shortHash } from '../plan/topics.js';
 import { sourceStagesOf } from '../plan/topology.js';
 import type { TaskSpec } from '../task/spec.js';
-import { changeableSettingsOf } from './difference.js';
 
 export type RunMode = 'continuous' | 'once' | 'final';
 
 /** What a task reads from the catalog when it starts, and can change without a rebuild. */
-function layoutOf({ tasks, plan, functions }: Deployment, catalog: Catalog): string {
-  const sources = sourcesOf(plan).map((source) => {
-    const writers = catalog
-      .writersOf(source.topic)
-      .map(({ deployment }) => [deployment.incarnation, deployment.tasks]);
-    return [changeableSettingsOf(source), writers.sort()];
-  });
-  return shortHash(JSON.stringify([tasks, sources, hashOf(functions)]));
+function layoutOf(
+  { tasks, plan, planVersion, restarts, replays }: Deployment,
+  catalog: Catalog,
+): string {
+  const writers = sourcesOf(plan).map(({ topic }) =>
+    catalog
+      .writersOf(topic)
+      .map(({ deployment }) => [deployment.incarnation, deployment.tasks])
+      .sort(),
+  );
+  return shortHash(JSON.stringify([tasks, planVersion, restarts, replays, writers]));
 }
-
-const hashOf = oncePer((functions: FunctionSet) => shortHash(JSON.stringify(functions)));
 
 /** The tasks of every active processor. A bounded run fixes the ends of their inputs now. */
 export async function planTasks(log: Log, catalog: Catalog, mode: RunMode): Promise<TaskSpec[]> {
   const id = randomUUID();
   const specs: TaskSpec[] = [];
-  for (const deployment of catalog.active) {
+  for (const deployment of catalog.active.filter(({ preparing }) => !preparing)) {
     const { incarnation, plan } = deployment;
     const bounds = new Map<number, Bounds[]>();
     for (const { stage, source } of mode === 'continuous' ? [] : sourceStagesOf(plan)) {

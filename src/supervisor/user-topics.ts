@@ -4,56 +4,65 @@ import { WeirError } from '../errors.js';
 import { KEY_OVERHEAD_BYTES, KEY_SET_BYTES_MAX } from '../limits.js';
 import { bytesOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
-import type { Log, Topic } from '../log/log.js';
-import { Outbox } from '../log/outbox.js';
+import type { Cleanup, Log, Topic, TopicRequest } from '../log/log.js';
+import type { Outbox } from '../log/outbox.js';
 import { readRange } from '../log/read-range.js';
-import type { Project } from '../plan/project.js';
 import { cleanupFor, layoutFor, type Relation } from '../plan/relation.js';
 import { sourcesOf } from '../plan/stages.js';
-import { REJECTS_TOPIC } from '../plan/topics.js';
-import type { Logger } from '../telemetry/logger.js';
+import type { Proposal } from './proposal.js';
 
-/** Creates what is missing. A sink gets as many partitions as its first source, unless it says otherwise. */
-export async function prepareTopics(
+export interface TopicSurvey {
+  readonly existing: Map<string, Topic>;
+  readonly missing: TopicRequest[];
+  /** For the existing ones, once the proposal is committed. */
+  readonly cleanups: (Cleanup & { readonly topic: string })[];
+  readonly warnings: string[];
+}
+
+/** It changes nothing, and throws if a topic does not fit. A sink gets as many partitions as its first source, unless it says otherwise. */
+export async function surveyTopics(
   log: Log,
   catalog: Catalog,
-  project: Project,
-  logger: Logger,
-): Promise<Map<string, Topic>> {
-  await log.ensureTopic({ name: REJECTS_TOPIC, partitions: 1, compact: false, internal: true });
-  const topics = new Map<string, Topic>();
+  { changes, relations: all }: Proposal,
+): Promise<TopicSurvey> {
+  const plans = changes.flatMap((change) => ('planned' in change ? change.planned.plan : []));
+  const names = [...new Set(all.map(({ topic }) => topic))];
+  const found = await Promise.all(names.map((name) => log.topic(name)));
+  const existing = new Map(found.flatMap((topic) => (topic ? [[topic.name, topic] as const] : [])));
+  const survey: TopicSurvey = { existing, missing: [], cleanups: [], warnings: [] };
   const isWritten = ({ name }: Relation): boolean =>
-    project.processors.some(({ plan }) => plan.sinks.some((sink) => sink.name === name));
-  const prepare = async (name: string, defaultPartitions = 1): Promise<Topic> => {
-    const known = topics.get(name);
-    if (known) return known;
-    const [relations, deployed] = [project, catalog].map((each) =>
-      each.relations.filter(({ topic }) => topic === name),
-    );
-    const topic = await log.ensureTopic({
-      name,
-      ...layoutFor(relations, defaultPartitions),
-      ...cleanupFor(relations),
-    });
-    checkLayout(topic, relations, deployed, logger);
-    await adjustCleanup(log, topic, relations, deployed, isWritten, logger);
-    topics.set(name, topic);
-    return topic;
-  };
-  for (const { plan } of project.processors) {
-    const { partitions } = await prepare(sourcesOf(plan)[0].topic);
-    for (const { topic } of plan.sinks) await prepare(topic, partitions);
+    plans.some(({ sinks }) => sinks.some((sink) => sink.name === name));
+  const on = (name: string, relations: readonly Relation[]): Relation[] =>
+    relations.filter(({ topic }) => topic === name);
+  for (const topic of existing.values()) {
+    const [relations, deployed] = [on(topic.name, all), on(topic.name, catalog.relations)];
+    checkLayout(topic, relations, deployed, survey);
+    checkCleanup(topic, relations, deployed, isWritten, survey);
   }
-  for (const { topic } of project.relations) await prepare(topic);
-  return topics;
+
+  const partitionsOf = (name: string, otherwise = 1): number => {
+    const known = existing.get(name) ?? survey.missing.find((topic) => topic.name === name);
+    if (known) return known.partitions;
+    const relations = on(name, all);
+    const request = { name, ...layoutFor(relations, otherwise), ...cleanupFor(relations) };
+    checkLayout(request, relations, [], survey);
+    survey.missing.push(request);
+    return request.partitions;
+  };
+  for (const plan of plans) {
+    const partitions = partitionsOf(sourcesOf(plan)[0].topic);
+    for (const { topic } of plan.sinks) partitionsOf(topic, partitions);
+  }
+  for (const name of names) partitionsOf(name);
+  return survey;
 }
 
 /** A count that was right when it was deployed is no fault once the topic has grown. */
 function checkLayout(
-  topic: Topic,
+  topic: Omit<Topic, 'id'>,
   relations: readonly Relation[],
   deployed: readonly Relation[],
-  logger: Logger,
+  { warnings }: TopicSurvey,
 ): void {
   for (const { name, partitions = topic.partitions, replicas, processor, written } of relations) {
     const grown =
@@ -66,10 +75,7 @@ function checkLayout(
     }
     const copies = topic.replicas ?? 1;
     if ((replicas ?? copies) !== copies)
-      logger.warn(
-        { topic: topic.name },
-        `${name} asks for ${String(replicas)} replicas, but its topic has ${copies}`,
-      );
+      warnings.push(`${name} asks for ${String(replicas)} replicas, but its topic has ${copies}`);
     if (topic.restamps && (processor !== undefined || written?.watermarked)) {
       throw new WeirError(
         `${name} keeps its event time in its records' timestamps, which the topic ${topic.name} would replace.`,
@@ -80,14 +86,13 @@ function checkLayout(
 }
 
 /** Of a topic that exists, only what the relations have changed since the last deployment is changed. */
-async function adjustCleanup(
-  log: Log,
+function checkCleanup(
   topic: Topic,
   relations: readonly Relation[],
   deployed: readonly Relation[],
   isWritten: (relation: Relation) => boolean,
-  logger: Logger,
-): Promise<void> {
+  { cleanups, warnings }: TopicSurvey,
+): void {
   const [wanted, before] = [relations, deployed].map(cleanupFor);
   const isOwn = deployed.some(({ processor }) => processor !== undefined);
   const compact = isOwn && wanted.compact !== before.compact ? wanted.compact : topic.compact;
@@ -103,9 +108,8 @@ async function adjustCleanup(
     );
   }
   if (compact && !wanted.compact) {
-    logger.warn(
-      { topic: topic.name },
-      'the topic is compacted, so a stream or a table with another key on it will lose older rows',
+    warnings.push(
+      `the topic ${topic.name} is compacted, so a stream or a table with another key on it will lose older rows`,
     );
   }
   if (
@@ -113,17 +117,17 @@ async function adjustCleanup(
     retentionMs !== topic.retentionMs ||
     (isOwn && wanted.trimmed !== before.trimmed)
   ) {
-    await log.setCleanup(topic.name, { ...wanted, compact, retentionMs });
+    cleanups.push({ topic: topic.name, ...wanted, compact, retentionMs });
   }
 }
 
 /** Writes a tombstone for every key from the given offsets on, so that readers see the old rows go. */
 export async function deleteRows(
   log: Log,
+  outbox: Outbox,
   topic: string,
   from: readonly number[] = [],
 ): Promise<void> {
-  const outbox = new Outbox(await log.openWriter());
   for (const [partition, { end }] of (await log.bounds(topic)).entries()) {
     const live = new Set<string>();
     let size = 0;
@@ -151,5 +155,5 @@ export async function deleteRows(
     }
     await erase();
   }
-  await outbox.commit();
+  if (outbox.pendingBytes > 0) await outbox.commit();
 }

@@ -8,7 +8,11 @@ import { PermanentError, type TaskSpec, topicReplaced } from './spec.js';
 export async function deploymentOf(catalog: Catalog, spec: TaskSpec): Promise<Deployment> {
   await catalog.refresh();
   const deployment = catalog.deployment(spec.processor);
-  if (deployment?.incarnation === spec.incarnation && deployment.state === 'active')
+  if (
+    deployment?.incarnation === spec.incarnation &&
+    deployment.state === 'active' &&
+    !deployment.preparing
+  )
     return deployment;
   throw new PermanentError(`This version of ${spec.processor} is no longer deployed.`);
 }

@@ -2,6 +2,7 @@ import type { Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
 import type { Pipeline } from '../operators/pipeline.js';
 import type { Row } from '../values/value.js';
+import type { SourceRow } from './control-row.js';
 import type { Feed } from './feed.js';
 
 /** Where a task's rows and watermark come from. */
@@ -21,6 +22,10 @@ export interface Input {
   readonly urgent: boolean;
   /** Differs from what it was at the last commit exactly if there is something to commit. */
   readonly fingerprint: string;
+  /** Only of a source. */
+  readonly status?: SourceRow;
+  /** Likewise: the batches that its last rows came from. */
+  readonly batches?: readonly Buffer[];
   /** Passes on some rows, stopping early if `isFull`. Says whether more may be ready at once. */
   poll(pipeline: Pipeline, isFull: () => boolean): Promise<boolean>;
   /** What to wait for after a poll that found nothing: records at these positions, or this time. */

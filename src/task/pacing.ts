@@ -72,8 +72,10 @@ export class Pacing {
         referenceEnds.get(stage) ??
         (await this.log.bounds(source?.topic ?? shuffleTopic(deployment, stage)));
       referenceEnds.set(stage, ends);
-      const isRead = ({ task, offset, watermark }: PeerStatus): boolean =>
-        offset >= ends[task].end && (!source || watermark === LOADED);
+      const isRead = ({ task, offset, watermark, planVersion }: PeerStatus): boolean =>
+        planVersion >= deployment.planVersion &&
+        offset >= ends[task].end &&
+        (!source || watermark === LOADED);
       if (!tasks.every(isRead)) return false;
     }
     return true;

@@ -21,6 +21,7 @@ export const UNHEARD = {
   highest: NO_TIME,
   lastRecordAt: NO_TIME,
   reachedRun: null,
+  planVersion: 0,
 };
 
 /** The other tasks of a processor that matter to one of its source tasks, as they last committed. */
@@ -88,8 +89,13 @@ export class Peers {
 export function publishStatus(
   outbox: Outbox,
   deployment: Deployment,
-  status: PeerStatus,
+  status: Omit<PeerStatus, 'planVersion'>,
   now: number,
 ): void {
-  writePeerStatus(outbox.to(progressTopic(deployment), PROGRESS.peers), status, now);
+  const { planVersion } = deployment;
+  writePeerStatus(
+    outbox.to(progressTopic(deployment), PROGRESS.peers),
+    { ...status, planVersion },
+    now,
+  );
 }

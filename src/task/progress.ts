@@ -40,6 +40,7 @@ export interface PeerStatus extends TaskNumber {
   readonly lastRecordAt: number;
   /** The bounded run whose input it has read to the end. */
   readonly reachedRun: string | null;
+  readonly planVersion: number;
 }
 
 /** The order in which each is stored. */
@@ -54,6 +55,7 @@ const PEER_FIELDS = [
   'highest',
   'lastRecordAt',
   'reachedRun',
+  'planVersion',
 ] as const;
 
 function fromRow<T>(fields: readonly (keyof T)[], row: readonly Value[]): T {

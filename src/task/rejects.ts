@@ -3,12 +3,13 @@ import { isUtf8 } from 'node:buffer';
 import type { Deployment } from '../catalog/deployment.js';
 import { RecordEncoder } from '../formats/records.js';
 import { RECORD_BYTES_MAX, REJECT_LOG_INTERVAL_MS } from '../limits.js';
-import { type Bytes, bytesOf, type Header, nextOffsetOf } from '../log/batch.js';
+import { type Bytes, bytesOf, encodeHeaders, type Header, nextOffsetOf } from '../log/batch.js';
 import { recordsOf } from '../log/cursor.js';
 import type { Outbox } from '../log/outbox.js';
 import type { Origin, Reject } from '../operators/operator.js';
-import { type SourceRead, sourcesOf } from '../plan/stages.js';
+import { type SourceRead, sourcesOf, type Step } from '../plan/stages.js';
 import { REJECTS } from '../plan/system-relations.js';
+import { stepsOnWholeRecords } from '../plan/topology.js';
 import type { Counts, RejectReason } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
 import { FORMAT_VERSIONS, refuseNewerFormat } from '../versions.js';
@@ -18,11 +19,24 @@ interface Original {
   readonly key: Buffer | null;
   readonly value: Buffer | null;
   readonly headers: readonly Header[];
+  /** Undefined for a row that stands in for a record. */
+  readonly timestamp?: number;
+}
+
+interface Pending extends Reject {
+  /** Nothing of its record has counted, so that can be sent through again. */
+  readonly isWhole: boolean;
+}
+
+/** The one header of a reject says which task may send it through again. */
+export function replayTag({ incarnation }: Deployment, source: number, partition: number): string {
+  return `${incarnation}/${source}/${partition}`;
 }
 
 /** A reject's record has its format version as its key. */
 const VERSION_KEY = bytesOf(String(FORMAT_VERSIONS.rejects));
 const ERROR_LENGTH_MAX = 2000;
+const TAG_BYTES_MAX = 64;
 
 export function checkRejectVersions(batches: readonly Buffer[]): void {
   for (const record of recordsOf(batches))
@@ -31,7 +45,7 @@ export function checkRejectVersions(batches: readonly Buffer[]): void {
 
 export class Rejects {
   /** A record that takes two ways through a query is set aside once. */
-  private readonly pending = new Map<string, Reject>();
+  private readonly pending = new Map<string, Pending>();
   private readonly sources: readonly SourceRead[];
   private readonly encoder = new RecordEncoder(REJECTS);
   private readonly loggedAt = new Map<RejectReason, number>();
@@ -45,7 +59,8 @@ export class Rejects {
     this.sources = sourcesOf(deployment.plan);
   }
 
-  readonly add = (reject: Reject): void => {
+  /** With no step, it is from the source itself. */
+  readonly add = (reject: Reject, step?: Step): void => {
     const { reason, error, source, partition, offset } = reject;
     const identity =
       offset < 0
@@ -54,7 +69,10 @@ export class Rejects {
     if (this.pending.has(identity)) return;
     this.counts[reason]++;
     if (reason === 'unreadable' && this.sources[source].onUnreadable === 'IGNORE') return;
-    this.pending.set(identity, reject);
+    const isWhole = step
+      ? stepsOnWholeRecords(this.deployment.plan).has(step)
+      : !this.sources[source].schema.changing;
+    this.pending.set(identity, { ...reject, isWhole });
     this.logSome(reject);
   };
 
@@ -97,23 +115,29 @@ export class Rejects {
         headers: [],
       };
       const original = (offset >= 0 ? originals?.find(offset) : undefined) ?? row;
+      const tag = Buffer.from(replayTag(this.deployment, source, partition));
       this.outbox
         .to(REJECTS.topic, 0)
-        .add(this.environment.now(), VERSION_KEY, this.encode(reject, original));
+        .add(
+          this.environment.now(),
+          VERSION_KEY,
+          this.encode(reject, original),
+          encodeHeaders([{ name: 'task', value: tag }]),
+        );
     }
   }
 
   /** Cuts the original only as far as the record's limit demands. */
-  private encode(reject: Reject, original: Original): Bytes {
+  private encode(reject: Pending, original: Original): Bytes {
     for (let share = 1; ;) {
       const encoded = this.encoder.value(this.rowOf(reject, original, share));
-      if (encoded.length < RECORD_BYTES_MAX) return encoded;
+      if (encoded.length < RECORD_BYTES_MAX - TAG_BYTES_MAX) return encoded;
       share *= (0.99 * RECORD_BYTES_MAX) / encoded.length;
     }
   }
 
   private rowOf(
-    { reason, error, source, partition, offset }: Reject,
+    { reason, error, source, partition, offset, isWhole }: Pending,
     original: Original,
     share: number,
   ): Row {
@@ -133,6 +157,8 @@ export class Rejects {
       ]),
       share < 1,
       this.environment.now(),
+      original.timestamp ?? null,
+      isWhole && share === 1 && original.timestamp !== undefined,
     ];
   }
 }
@@ -178,7 +204,12 @@ class Originals {
       this.current = this.records.next();
     const record = this.current.done ? undefined : this.current.value;
     return record?.offset === offset
-      ? { key: record.key(), value: record.value(), headers: record.headers() }
+      ? {
+          key: record.key(),
+          value: record.value(),
+          headers: record.headers(),
+          timestamp: record.timestamp,
+        }
       : undefined;
   }
 }

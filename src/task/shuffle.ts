@@ -2,7 +2,7 @@
  * Both ends of a shuffle. A record's value is the format version, the plan version, the channel, and then
  * either many rows or one mark.
  */
-import assert from 'node:assert';
+
 import { type Deployment, shuffleTopic } from '../catalog/deployment.js';
 import type { RecordCursor } from '../log/cursor.js';
 import type { Position } from '../log/log.js';
@@ -10,6 +10,7 @@ import type { Outbox, PartitionOutbox } from '../log/outbox.js';
 import { type Change, type Emit, LOADED, NO_TIME } from '../operators/operator.js';
 import { readHead, writeHead } from '../operators/parts/held.js';
 import type { Pipeline } from '../operators/pipeline.js';
+import { RowVersions } from '../operators/row-versions.js';
 import { type StepOf, stepsOf } from '../plan/stages.js';
 import { referenceStagesOf, sourceStagesOf, stagesSending } from '../plan/topology.js';
 import { readRow, readRowAfter, writeRow, writeRowAfter } from '../values/binary.js';
@@ -23,7 +24,7 @@ import type { Input } from './input.js';
 import type { Announcement, Output } from './output.js';
 import { publishStatus, UNHEARD } from './peers.js';
 import { idOf, markFromRow, markToRow, tasksIn } from './progress.js';
-import type { TaskEnvironment, TaskSpec } from './spec.js';
+import { OutdatedError, type TaskEnvironment, type TaskSpec } from './spec.js';
 import { WriterMarks } from './writer-marks.js';
 
 const ROWS = 0;
@@ -107,6 +108,8 @@ export class ShuffleInput implements Input {
   readonly feed: Feed;
   readonly urgent = false;
   private readonly channels: readonly WriterMarks[];
+  /** Per channel. */
+  private readonly versions: readonly RowVersions[];
   /** Writers with a backlog, and those of them that have not committed since this task did. */
   private readonly backlogged = new Set<string>();
   private awaited = new Set<string>();
@@ -125,6 +128,9 @@ export class ShuffleInput implements Input {
     this.passesReferences = sourceStagesOf(deployment.plan).some(({ stage }) =>
       referenceStagesOf(deployment.plan, stage).includes(spec.stage),
     );
+    this.versions = deployment.plan.stages[spec.stage].nodes
+      .filter(({ step }) => step.kind === 'receive')
+      .map(({ reshapes }) => new RowVersions(deployment.planVersion, reshapes));
     this.channels = stepsOf(deployment.plan.stages[spec.stage], 'receive').map(
       ({ channel }) =>
         new WriterMarks(
@@ -178,11 +184,10 @@ export class ShuffleInput implements Input {
     if (!record.next()) return false;
     const input = new ByteReader(record.bytes, record.valueStart, record.valueEnd);
     refuseNewerFormat('shuffle', input.byte(), `The topic ${this.feed.partition.topic}`);
-    assert.equal(
-      input.varint(),
-      this.deployment.planVersion,
-      'a shuffle has rows of the running plan',
-    );
+    const version = input.varint();
+    const { name, planVersion } = this.deployment;
+    if (version > planVersion)
+      throw new OutdatedError(`${name} has changed, and its new rows have come.`);
     const channel = input.varint();
     if (input.byte() === MARK) {
       const [row, hasBacklog] = readRow(input) as [Row, boolean];
@@ -199,6 +204,8 @@ export class ShuffleInput implements Input {
       change.row = row = readRowAfter(input, row);
       changes.push(change);
     }
+    for (const change of version < planVersion ? changes : [])
+      change.row = this.versions[channel].update(change.row, version);
     inlets[channel](changes);
     return true;
   }

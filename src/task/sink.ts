@@ -19,6 +19,8 @@ import { plausibleTime, timeReader } from './source-rows.js';
 export interface SinkContext {
   readonly outbox: Outbox;
   readonly counts: Counts;
+  /** As in the step. */
+  readonly rewrites: boolean;
   reject(reject: Reject): void;
   now(): number;
 }
@@ -107,8 +109,8 @@ export class Sink implements Output {
     this.gathering.passed(this.updates.size);
     for (const [key, { before, last }] of this.updates) {
       const inserts = last.weight > 0;
-      if (inserts && before?.time === last.time && compareValues(before.row, last.row) === 0)
-        continue;
+      const isSame = before?.time === last.time && compareValues(before.row, last.row) === 0;
+      if (inserts && isSame && !this.context.rewrites) continue;
       // A row that cannot be written must not leave the one before it standing.
       if (inserts && this.write(last)) continue;
       if (before) this.deletions.set(key, before);

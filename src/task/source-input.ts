@@ -4,18 +4,21 @@ import { type Deployment, groupId } from '../catalog/deployment.js';
 import { sourcesWithSpans } from '../codegen/spans.js';
 import { messageOf } from '../errors.js';
 import { CLOCK_TICK_MS } from '../limits.js';
+import { RecordCursor } from '../log/cursor.js';
 import type { Position } from '../log/log.js';
 import type { Outbox } from '../log/outbox.js';
 import { LOADED, NO_TIME, type Reject } from '../operators/operator.js';
 import type { Pipeline } from '../operators/pipeline.js';
 import type { SourceRead } from '../plan/stages.js';
-import type { Counts } from '../telemetry/reports.js';
+import { type Counts, REJECT_REASONS } from '../telemetry/reports.js';
 import type { Row } from '../values/value.js';
+import type { SourceRow } from './control-row.js';
 import { Feed } from './feed.js';
 import { horizonOf } from './horizon.js';
 import type { Input } from './input.js';
 import { Pacing } from './pacing.js';
 import { Peers, publishStatus } from './peers.js';
+import { RejectReplay } from './reject-replay.js';
 import { SourceRows, UnreadableRecordError } from './source-rows.js';
 import type { TaskEnvironment, TaskSpec } from './spec.js';
 import { ProgressFollower } from './writer-marks.js';
@@ -28,6 +31,9 @@ type Saved = [
   lastRecordAt: number,
   primed: boolean,
   writers: Row,
+  rereadAt: number,
+  rereadsUntil: number,
+  replayed: readonly number[],
 ];
 
 export class SourceInput implements Input {
@@ -35,11 +41,17 @@ export class SourceInput implements Input {
   ended = false;
   urgent = false;
   primed: boolean;
+  batches?: readonly Buffer[];
   private readonly source: SourceRead;
   private readonly rows: SourceRows;
   private readonly peers: Peers;
   private readonly pacing: Pacing;
   private readonly writers: readonly ProgressFollower[];
+  private readonly replay: RejectReplay;
+  /** The last plan version for which it has gone back to the first record. */
+  private rereadAt: number;
+  /** The records before this have been taken before. */
+  private rereadsUntil: number;
   private lastRecordAt: number;
   /** Its last record, or else this start. */
   private quietSince: number;
@@ -64,9 +76,30 @@ export class SourceInput implements Input {
     const { stage, partition } = spec;
     const source = (this.source = sourcesWithSpans(deployment.plan)[stage] as SourceRead);
     const starts = deployment.startOffsets[stage];
-    const initial: Saved = [starts.at(partition) ?? 0, NO_TIME, NO_TIME, false, NO_TIME, false, []];
-    const [offset, watermark, highest, sharesClock, lastRecordAt, primed, writers] =
-      (saved as Saved | undefined) ?? initial;
+    const initial: Saved = [
+      starts.at(partition) ?? 0,
+      NO_TIME,
+      NO_TIME,
+      false,
+      NO_TIME,
+      false,
+      [],
+      0,
+      0,
+      [],
+    ];
+    const [
+      offset,
+      watermark,
+      highest,
+      sharesClock,
+      lastRecordAt,
+      primed,
+      writers,
+      rereadAt,
+      rereadsUntil,
+      replayed,
+    ] = (saved as Saved | undefined) ?? initial;
     this.feed = new Feed(
       log,
       { topic: source.topic, partition },
@@ -74,11 +107,17 @@ export class SourceInput implements Input {
       deployment.name,
       deployment.topicIds[source.topic],
     );
-    this.rows = Object.assign(new SourceRows(source, partition, counts, reject), {
-      watermark,
-      highest,
-      sharesClock,
-    });
+    this.rows = new SourceRows(source, partition, counts, reject);
+    this.rows.restore(watermark, highest, sharesClock);
+    this.replay = new RejectReplay(
+      log,
+      deployment,
+      source.id,
+      partition,
+      REJECT_REASONS.map((_, place) => replayed.at(place) ?? 0),
+    );
+    this.rereadAt = rereadAt;
+    this.rereadsUntil = rereadsUntil;
     this.peers = new Peers(log, deployment, { stage, task: partition });
     this.pacing = new Pacing(log, deployment, spec, this.peers);
     this.writers = catalog
@@ -100,6 +139,10 @@ export class SourceInput implements Input {
     return (this.spec.run ? this.reached : this.primed) ? LOADED : NO_TIME;
   }
 
+  get status(): SourceRow {
+    return [this.rows.highest, this.lastRecordAt, this.idle];
+  }
+
   get hasBacklog(): boolean {
     return !this.paused && !this.reached && this.feed.hasBacklog;
   }
@@ -116,12 +159,16 @@ export class SourceInput implements Input {
       this.primed,
       this.reached,
       this.ended,
+      this.replay.reached,
     ].join();
   }
 
   async poll(pipeline: Pipeline, isFull: () => boolean): Promise<boolean> {
     if (this.joining) await this.join();
+    if (this.mustRewind) await this.rewind();
     const now = this.environment.now();
+    if (this.replay.isDue) return this.replaySome(pipeline, now);
+    if (this.feed.offset < this.rereadsUntil) return this.readAgain(pipeline, isFull);
     const read =
       !this.reached && !(await this.checkPause()) && (await this.read(pipeline, isFull, now));
     const followed = await this.followWriters();
@@ -135,6 +182,7 @@ export class SourceInput implements Input {
     this.primed ||= this.reached || this.checkPrimed();
     this.idle = this.reached || (!read && now >= this.idleAt);
     if (this.idle) await this.riseWithPeers(now);
+    if (!this.source.inheritsWatermarks) this.raise(this.environment.leastWatermark?.() ?? NO_TIME);
     return !this.reached && (read || followed);
   }
 
@@ -155,6 +203,39 @@ export class SourceInput implements Input {
     this.joining = false;
   }
 
+  /** A change in place needs more of this table's rows than is kept. */
+  private get mustRewind(): boolean {
+    return this.rereadAt !== (this.source.rereadAt ?? 0);
+  }
+
+  private async rewind(): Promise<void> {
+    const { feed, spec, deployment } = this;
+    const { start } = (await this.environment.log.bounds(this.source.topic))[spec.partition];
+    this.rereadsUntil = Math.max(this.rereadsUntil, feed.offset);
+    feed.offset = Math.min(
+      feed.offset,
+      Math.max(start, deployment.startOffsets[spec.stage].at(spec.partition) ?? 0),
+    );
+    this.rereadAt = this.source.rereadAt ?? 0;
+  }
+
+  private readAgain({ inlets: [emit], guard }: Pipeline, isFull: () => boolean): Promise<boolean> {
+    return this.feed.consume(
+      (records) => this.rows.takeAgain(records, emit),
+      isFull,
+      guard,
+      this.rereadsUntil,
+    );
+  }
+
+  private async replaySome({ inlets: [emit] }: Pipeline, now: number): Promise<boolean> {
+    const before = this.fingerprint;
+    this.batches = await this.replay.next();
+    // One that is still unreadable is set aside again, even under TERMINATE.
+    for (const batch of this.batches) this.rows.take(new RecordCursor(batch), now, emit, false);
+    return this.fingerprint !== before;
+  }
+
   private async read(
     { inlets: [emit], guard }: Pipeline,
     isFull: () => boolean,
@@ -170,6 +251,8 @@ export class SourceInput implements Input {
     } catch (error) {
       if (error instanceof UnreadableRecordError) this.feed.stopBeforeCurrent();
       throw error;
+    } finally {
+      this.batches = this.feed.fetched?.batches;
     }
   }
 
@@ -248,6 +331,7 @@ export class SourceInput implements Input {
   waitingFor(): { positions: Position[]; until: number } {
     const positions = this.writers.flatMap(({ position }) => position ?? []);
     if (!this.paused && !this.reached) positions.push(this.feed.position);
+    if (this.replay.isDue) return { positions: [], until: this.environment.now() + CLOCK_TICK_MS };
     if (this.hearsPeers) positions.push(...this.peers.news);
     if (this.idle) {
       return {
@@ -268,7 +352,7 @@ export class SourceInput implements Input {
     const status = {
       stage: spec.stage,
       task: spec.partition,
-      offset: settled ? offset : -1,
+      offset: settled && !this.mustRewind ? offset : -1,
       watermark,
       idle,
       highest,
@@ -287,6 +371,9 @@ export class SourceInput implements Input {
       lastRecordAt,
       this.primed,
       writers,
+      this.rereadAt,
+      this.rereadsUntil,
+      this.replay.reached,
     ] satisfies Saved;
   }
 

@@ -3,7 +3,7 @@ import { keyDecoder, RecordDecoder } from '../formats/records.js';
 import { BATCH_ROWS } from '../limits.js';
 import { NO_TIMESTAMP } from '../log/batch.js';
 import type { RecordCursor } from '../log/cursor.js';
-import { Change, type Emit, NO_TIME, type Reject } from '../operators/operator.js';
+import { Change, type Emit, NO_TIME, REFRESH, type Reject } from '../operators/operator.js';
 import type { Column, Format } from '../plan/relation.js';
 import type { SourceRead } from '../plan/stages.js';
 import type { Counts, RejectReason } from '../telemetry/reports.js';
@@ -86,15 +86,24 @@ export class SourceRows {
       source.inheritsWatermarks || source.role === 'reference' ? Infinity : source.latencyMs;
   }
 
+  /** Goes on from what an earlier start had reached. A lower latency than it had then counts at once. */
+  restore(watermark: number, highest: number, sharesClock: boolean): void {
+    Object.assign(this, {
+      highest,
+      sharesClock,
+      watermark: Math.max(watermark, highest - this.latencyMs),
+    });
+  }
+
   /** Emits one batch of rows, and says whether records may be left. */
-  take(records: RecordCursor, now: number, emit: Emit): boolean {
+  take(records: RecordCursor, now: number, emit: Emit, mayStop = true): boolean {
     const changes: Change[] = [];
     const latest = Math.min(now + this.source.maxFutureMs, LATEST_TIME);
     let count = 0;
     let bytes = 0;
     try {
       for (; count < BATCH_ROWS && records.next(); count++) {
-        const row = this.decode(records);
+        const row = this.decode(records, mayStop);
         const change = row && this.stamp(row, records, latest);
         if (change) changes.push(change);
         if (records.keyStart >= 0) bytes += records.keyEnd - records.keyStart;
@@ -109,14 +118,46 @@ export class SourceRows {
     return count === BATCH_ROWS;
   }
 
-  private decode(record: RecordCursor): Row | undefined {
+  /** As `take`, for a table's records that have all been taken before. They move nothing, and are not set aside again. */
+  takeAgain(records: RecordCursor, emit: Emit): boolean {
+    const changes: Change[] = [];
+    let count = 0;
+    for (; count < BATCH_ROWS && records.next(); count++) {
+      if (records.valueStart < 0) continue;
+      try {
+        const row = this.rowOf(records);
+        const stamp = records.timestamp === NO_TIMESTAMP ? NO_TIME : records.timestamp;
+        const time = plausibleTime(this.timeOf ? this.timeOf(row) : stamp);
+        changes.push(
+          new Change(
+            [...row, stamp],
+            REFRESH,
+            time,
+            this.source.id,
+            this.partition,
+            records.offset,
+          ),
+        );
+      } catch (error) {
+        if (!(error instanceof ValueError)) throw error;
+      }
+    }
+    if (changes.length > 0) emit(changes);
+    return count === BATCH_ROWS;
+  }
+
+  private rowOf(record: RecordCursor): Row {
+    const row = this.decoder.decode(record);
+    for (let i = 0; i < this.recordParts.length; i++) row.push(this.recordParts[i](record));
+    return row;
+  }
+
+  private decode(record: RecordCursor, mayStop: boolean): Row | undefined {
     try {
-      const row = this.decoder.decode(record);
-      for (let i = 0; i < this.recordParts.length; i++) row.push(this.recordParts[i](record));
-      return row;
+      return this.rowOf(record);
     } catch (error) {
       if (!(error instanceof ValueError)) throw error;
-      if (this.source.onUnreadable === 'TERMINATE') {
+      if (mayStop && this.source.onUnreadable === 'TERMINATE') {
         throw new UnreadableRecordError(
           `Offset ${record.offset} of partition ${this.partition} of the topic ${this.source.topic} is unreadable: ${error.message}.`,
           "To set such records aside instead, remove 'source.deserialization.error.handling' = 'TERMINATE'.",

@@ -28,17 +28,23 @@ export type CommitStep = (typeof COMMIT_STEPS)[number];
 export interface TaskEnvironment {
   readonly log: Log;
   readonly catalog: Catalog;
+  /** If it is empty, state is in scratch files. */
   readonly stateFolder: string;
   readonly logger: Logger;
   now(): number;
   /** The most that this task's cache may hold. */
   cacheBytes(): number;
+  /** Sources raise their watermarks to this. Users' tests move time with it. */
+  leastWatermark?(): number;
   /** Called after each step of a commit. A throw from here is a crash at that step. */
   afterCommitStep?(step: CommitStep): void;
 }
 
 /** Starting the task again will meet the same fault, until someone acts. */
 export class PermanentError extends WeirError {}
+
+/** The catalog has moved on. It is no fault, and the task should start again at once. */
+export class OutdatedError extends WeirError {}
 
 export function topicReplaced(topic: string, processor: string): PermanentError {
   return new PermanentError(

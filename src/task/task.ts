@@ -19,7 +19,8 @@ import {
 } from '../limits.js';
 import type { Bounds, Partition } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
-import { LOADED, NO_TIME } from '../operators/operator.js';
+import { Budget, NO_TIME, type Reject } from '../operators/operator.js';
+import { deleteRange } from '../operators/parts/agenda.js';
 import type { Pipeline } from '../operators/pipeline.js';
 import { sourceOf, type SourceRead, stateOf, type StepOf, stepsOf } from '../plan/stages.js';
 import { sourceStagesOf } from '../plan/topology.js';
@@ -28,9 +29,11 @@ import { changelogWriter, restore, type Restored } from '../state/changelog.js';
 import type { Checkpoint } from '../state/state-file.js';
 import { Store } from '../state/store.js';
 import { ROW_CODEC, type StateTable } from '../state/table.js';
-import { COUNTERS, type Counts, countsOf, type TaskProgress } from '../telemetry/reports.js';
+import { type Committed, COUNTERS, type Counts, type TaskProgress } from '../telemetry/reports.js';
+import { KEY_END } from '../values/key.js';
 import type { Row } from '../values/value.js';
 import { checkTopics, deploymentOf } from './admission.js';
+import { committedIn, CONTROL_TABLE, type ControlRow } from './control-row.js';
 import type { Input } from './input.js';
 import type { Output } from './output.js';
 import { Rejects } from './rejects.js';
@@ -54,8 +57,10 @@ export class Task {
   /** It has state beyond its position, and so needs a share of the cache. */
   readonly isStateful: boolean;
   private readonly store: Store;
-  /** One row: the input's position and the counts. */
+
   private readonly control: StateTable<Row>;
+  /** Those of an earlier plan, which it empties little by little. */
+  private readonly abandoned: StateTable<true>[];
   private readonly counts: Counts;
   private readonly rejects: Rejects;
   private readonly input: Input;
@@ -77,7 +82,8 @@ export class Task {
   /** When its last commit was sent. */
   private committedAt = -Infinity;
   private dirtySince?: number;
-  private committed: { fingerprint?: string; totals: Counts; position: number; watermark: number };
+  private committed: Committed;
+  private committedFingerprint?: string;
   private commitSeconds: number[] = [];
 
   /** Fences first, so that no earlier owner can add to what is then restored. */
@@ -97,7 +103,7 @@ export class Task {
       sinkBounds.set(sink, await log.bounds(deployment.plan.sinks[sink].topic));
     }
     const changelog = { topic: changelogTopic(deployment, spec.stage), partition: spec.partition };
-    const name = path.join(environment.stateFolder, stateName(spec));
+    const name = environment.stateFolder && path.join(environment.stateFolder, stateName(spec));
     const began = performance.now();
     let restored: Restored | undefined;
     try {
@@ -126,7 +132,7 @@ export class Task {
   private constructor(
     private readonly environment: TaskEnvironment,
     private readonly spec: TaskSpec,
-    deployment: Deployment,
+    private readonly deployment: Deployment,
     private readonly outbox: Outbox,
     private readonly changelog: Partition,
     readonly restored: Restored,
@@ -134,9 +140,11 @@ export class Task {
   ) {
     const now = (): number => environment.now();
     this.store = new Store(restored.file, () => environment.cacheBytes());
-    this.control = this.store.table('task', ROW_CODEC);
-    const [saved, totals = []] = (this.control.get('') ?? []) as [Row?, number[]?];
-    const counts = (this.counts = countsOf((_, index) => totals[index] ?? 0));
+    this.control = this.store.table(CONTROL_TABLE, ROW_CODEC);
+    const stored = this.control.get('') as ControlRow | undefined;
+    const saved = stored?.[0];
+    const last = committedIn(stored ?? [[], [], NO_TIME, null]);
+    const counts = (this.counts = { ...last.totals });
     this.rejects = new Rejects(environment, deployment, outbox, counts);
     const reject = this.rejects.add;
 
@@ -159,13 +167,20 @@ export class Task {
               outletsOf(deployment)[step.sink],
               spec.partition,
               sinkBounds.get(step.sink) ?? [],
-              { outbox, counts, reject, now },
+              {
+                outbox,
+                counts,
+                now,
+                reject: (each: Reject) => reject(each, step),
+                rewrites: step.rewrites === true,
+              },
             );
       this.outputs.push(made);
       return made;
     };
     this.pipeline = buildPipeline(stage, {
       tables: this.store,
+      planVersion: deployment.planVersion,
       sourcePartitions: Math.max(
         ...sourceStagesOf(deployment.plan).map((each) => deployment.tasks[each.stage]),
       ),
@@ -177,15 +192,13 @@ export class Task {
       output,
     });
 
+    this.abandoned = deployment.planVersion > 1 ? this.store.abandonedTables() : [];
+
     // Only a task that has run before can have been in the middle of closing something.
     this.settled = saved === undefined;
     this.checkpoint = restored.checkpoint;
     this.startedAt = this.savedAt = now();
-    this.committed = {
-      totals: { ...counts },
-      position: this.input.feed.offset,
-      watermark: NO_TIME,
-    };
+    this.committed = { ...last, position: this.input.feed.offset };
   }
 
   /** Does a bounded piece of work, and commits if that is due. */
@@ -195,6 +208,8 @@ export class Task {
     const { watermarks } = this.input;
     this.settled = this.pipeline.advance(watermarks);
     if (this.settled) this.watermarks = watermarks;
+    if (this.abandoned.length > 0 && deleteRange(this.abandoned[0], '', KEY_END, new Budget()))
+      this.abandoned.shift();
     if (this.isDone) this.flush();
     await this.writeRejects();
 
@@ -209,7 +224,7 @@ export class Task {
     if (!this.isDirty && this.store.isFull) this.store.pack();
     if (!this.isDirty && (this.store.mustSave || this.environment.now() >= this.saveDueAt))
       await this.save();
-    return busy || !this.settled ? 'busy' : 'waiting';
+    return busy || !this.settled || this.abandoned.length > 0 ? 'busy' : 'waiting';
   }
 
   async wait(signal?: AbortSignal): Promise<void> {
@@ -250,15 +265,16 @@ export class Task {
   }
 
   private get isDone(): boolean {
-    return this.settled && this.input.ended;
+    return this.settled && this.input.ended && this.abandoned.length === 0;
   }
 
   private get fingerprint(): string {
     return `${this.input.fingerprint} ${this.settled} ${this.watermarks.join()}`;
   }
 
-  private get isDirty(): boolean {
-    return this.fingerprint !== this.committed.fingerprint || this.store.hasChanges;
+  /** It has something to commit. */
+  get isDirty(): boolean {
+    return this.fingerprint !== this.committedFingerprint || this.store.hasChanges;
   }
 
   private get commitDueAt(): number {
@@ -281,26 +297,31 @@ export class Task {
   }
 
   private async writeRejects(): Promise<void> {
-    const { fetched } = this.input.feed;
-    const { source, spec } = this;
+    const {
+      source,
+      spec,
+      input: { batches },
+    } = this;
     await this.rejects.write(
-      source &&
-        fetched && { source: source.id, partition: spec.partition, batches: fetched.batches },
+      source && batches && { source: source.id, partition: spec.partition, batches },
     );
   }
 
   /** One transaction holds the output, the rejects, the changed state, the position and the mark. */
-  private async commit(): Promise<void> {
+  async commit(): Promise<void> {
     const { environment, outbox, input, spec } = this;
     const began = performance.now();
     this.flush();
     await this.writeRejects();
     environment.afterCommitStep?.('flushed');
 
-    this.control.put('', [
+    const row: ControlRow = [
       input.save(outbox, this.settled),
       COUNTERS.map((name) => this.counts[name]),
-    ]);
+      Math.min(...this.watermarks),
+      input.status ?? null,
+    ];
+    this.control.put('', row);
     this.store.logChanges(
       changelogWriter(outbox.to(this.changelog.topic, spec.partition), environment.now()),
     );
@@ -325,12 +346,8 @@ export class Task {
     this.committedAt = inStepAt;
     this.dirtySince = undefined;
     this.unsaved = true;
-    this.committed = {
-      fingerprint: this.fingerprint,
-      totals: { ...this.counts },
-      position: input.feed.offset,
-      watermark: Math.min(...this.watermarks),
-    };
+    this.committed = committedIn(row);
+    this.committedFingerprint = this.fingerprint;
     if (this.commitSeconds.length < COMMIT_TIMES_MAX)
       this.commitSeconds.push((performance.now() - began) / 1000);
   }
@@ -365,11 +382,11 @@ export class Task {
 
   /** Hands over the commit times and the functions' metrics, which the next call will not repeat. */
   takeProgress(): TaskProgress {
-    const { totals, position, watermark } = this.committed;
+    const { incarnation, planVersion } = this.deployment;
     return {
-      totals,
-      position,
-      watermark: Math.abs(watermark) < LOADED ? watermark : null,
+      ...this.committed,
+      incarnation,
+      planVersion,
       stateBytes: this.store.fileBytes,
       commitSeconds: this.commitSeconds.splice(0),
       functionMetrics: this.functions.meter.take(),

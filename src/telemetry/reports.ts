@@ -29,16 +29,40 @@ export const COUNTERS = [
 
 export type Counts = Record<(typeof COUNTERS)[number], number>;
 
+export function sumOf(list: readonly Counts[]): Counts {
+  return countsOf((name) => list.reduce((sum, counts) => sum + counts[name], 0));
+}
+
+export function rejectsIn(counts: Counts): number {
+  return REJECT_REASONS.reduce((sum, reason) => sum + counts[reason], 0);
+}
+
 export function countsOf(valueOf: (name: keyof Counts, index: number) => number): Counts {
   return Object.fromEntries(COUNTERS.map((name, index) => [name, valueOf(name, index)])) as Counts;
 }
 
-export interface TaskProgress {
-  /** Committed, since the processor was created. They are in its state, so a crash changes none. */
+/** Times are epoch milliseconds, and null until there is one. */
+export interface SourceProgress {
+  /** The highest event time that it has read. */
+  readonly highest: number | null;
+  /** When it last read a record, by the wall clock. */
+  readonly lastRecordAt: number | null;
+  readonly idle: boolean;
+}
+
+/** What a task's last commit says of it. */
+export interface Committed {
+  /** Since the processor was created. They are in its state, so a crash changes none. */
   readonly totals: Counts;
   readonly position: number;
   /** Null until it has one. */
   readonly watermark: number | null;
+  readonly source?: SourceProgress;
+}
+
+export interface TaskProgress extends Committed {
+  readonly incarnation: string;
+  readonly planVersion: number;
   readonly stateBytes: number;
   /** How long each commit since the last report took. */
   readonly commitSeconds: readonly number[];
@@ -50,6 +74,7 @@ export interface TaskReport {
   readonly stage: number;
   readonly partition: number;
   readonly state: TaskState;
+  readonly worker?: string;
   readonly progress?: TaskProgress;
   /** Set once per failure. If it is permanent, the same input will fail again. */
   readonly failure?: { readonly message: string; readonly permanent: boolean };

@@ -10,7 +10,12 @@ import {
 } from '../limits.js';
 import { FencedError, type Log } from '../log/log.js';
 import type { Lease, TaskRunner } from '../scheduler/scheduler.js';
-import { PermanentError, type TaskEnvironment, type TaskSpec } from '../task/spec.js';
+import {
+  OutdatedError,
+  PermanentError,
+  type TaskEnvironment,
+  type TaskSpec,
+} from '../task/spec.js';
 import { Task } from '../task/task.js';
 import { nextTurn } from '../task/turns.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -57,6 +62,7 @@ export class TaskHost implements TaskRunner {
         return await this.attempt(environment, spec, signal, report);
       } catch (error) {
         if (signal.aborted && (error === signal.reason || error instanceof FencedError)) break;
+        if (error instanceof OutdatedError) continue;
         const isStuck = error instanceof StuckFunctionError;
         const delayMs = isStuck ? undefined : backoff.next();
         const permanent =

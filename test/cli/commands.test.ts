@@ -24,9 +24,9 @@ test('init writes a project whose printed commands give results, and overwrites 
         .stdout,
     );
   }
-  expect(outputs[1]).toMatch(/sales_per_minute +10 +6 +0\ncustomer_totals +10 +4 +0/);
-  expect(outputs[2]).toContain('2025-03-09 08:00:00  tea           2     5.60');
-  expect(outputs[3]).toBe(
+  expect(outputs[2]).toMatch(/sales_per_minute +10 +6 +0\ncustomer_totals +10 +4 +0/);
+  expect(outputs[3]).toContain('2025-03-09 08:00:00  tea           2     5.60');
+  expect(outputs[4]).toBe(
     'customer  orders  spent\n--------  ------  -----\nc-101          3  18.20\nc-103          2  15.40\nc-102          3  11.90\n',
   );
   expect(await project.refused(['init'])).toContain('already exists');
@@ -69,7 +69,7 @@ describe('sql', () => {
     const run = project.start(['sql', '-f', 'script.sql']);
     expect([await run.exited, run.stdout]).toEqual([1, '']);
     expect(run.stderr).toContain('script.sql:2:1');
-    expect(await project.refused(['sql', 'CREATE STREAM s (a INT)'])).toContain('defined in files');
+    expect(await project.refused(['sql', 'DROP STREAM s'])).toContain('unknown relation s');
   });
 });
 

@@ -5,9 +5,11 @@ import { readWithKcat, SECRET } from '../services/kafka.js';
 import { startRedis } from '../services/redis.js';
 import { freePort } from '../services/service.js';
 import { connect, newPrefix, outsideAdmin, services, withServices } from '../services/shared.js';
+import { changeUnderLoad } from '../support/live-changes.js';
 import { append, readTopic } from '../support/records.js';
 import { until } from '../support/until.js';
 import { Project, type Running } from '../support/weir.js';
+import { WORKLOAD } from '../support/workload.js';
 
 const TOTALS = `CREATE STREAM ticks (k INT) WITH ('topic.partitions' = 2);
   CREATE TABLE totals AS SELECT k, COUNT(*) AS n FROM ticks GROUP BY k`;
@@ -158,6 +160,11 @@ withServices('workers on a queue', () => {
     // The queue works again.
     await runs(startWorker(), 2);
     await countAgain();
+  });
+
+  test('changes in place under load, with kills, lose nothing and double nothing', async () => {
+    const { project, log } = await onCluster(WORKLOAD);
+    await changeUnderLoad(project, log);
   });
 
   test('a rebuild reaches workers that kept running, and their old files go', async () => {

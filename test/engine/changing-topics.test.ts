@@ -1,5 +1,5 @@
 import { expect, test } from 'vitest';
-import { CatalogWriter } from '../../src/catalog/catalog.js';
+import { CatalogWriter } from '../../src/catalog/catalog-writer.js';
 import { changelogTopic } from '../../src/catalog/deployment.js';
 import { messageOf } from '../../src/errors.js';
 import { FencedError } from '../../src/log/log.js';

@@ -9,6 +9,7 @@ import { First } from '../../src/operators/first.js';
 import { Change } from '../../src/operators/operator.js';
 import { Gathering } from '../../src/operators/parts/gathering.js';
 import { Rank } from '../../src/operators/rank.js';
+import { RowVersions } from '../../src/operators/row-versions.js';
 import { StateFile } from '../../src/state/state-file.js';
 import { Store } from '../../src/state/store.js';
 import { ByteWriter, newView } from '../../src/values/bytes.js';
@@ -36,8 +37,10 @@ test.each([0, 1, 2, 3])('a Top-1 gives the changes that the general ranking does
     const store = new Store(new StateFile(''), () => 3000);
     onTestFinished(() => store.close());
     const turns: string[][] = [];
-    const operator = new Operator(step, { tables: store }, (changes) =>
-      turns.at(-1)!.push(...changes.map((change) => JSON.stringify(change))),
+    const operator = new Operator(
+      step,
+      { tables: store, versions: new RowVersions(1) },
+      (changes) => turns.at(-1)!.push(...changes.map((change) => JSON.stringify(change))),
     );
     for (let turn = 0; turn < 200; turn++) {
       turns.push([]);

@@ -103,11 +103,10 @@ const noneLate = (data: Data) =>
 const shown = (rows: Row[]) =>
   rows.map(({ id, t, k, v }) => JSON.stringify([id, t, k, v])).toSorted();
 
-async function check(seed: number, makeQuery: (random: Random) => Query) {
-  const random = seeded(seed);
-  const { sql, evaluate } = makeQuery(random);
+/** Deploys the query as the view `result`. `project` gives the files with another query in its place. */
+async function setUp(seed: number, random: Random, sql: string, instalments: number) {
   // Between runs all watermarks rise to the highest, so late rows are foreseeable only within one.
-  const instalments = pick(random, [1, 3]);
+
   const latency = instalments === 1 ? 500 * random(8) : DISORDER_MS;
   const simulation = simulate({
     seed,
@@ -119,12 +118,20 @@ async function check(seed: number, makeQuery: (random: Random) => Query) {
     CREATE ${kind} ${name} (id BIGINT ${kind === 'TABLE' ? 'PRIMARY KEY' : ''}, t BIGINT, k BIGINT, v BIGINT) WITH (
       'topic.partitions' = ${1 + random(3)}, 'source.allow.latency.millis' = ${latency} ${timed ? ", 'timestamp' = 't'" : ''});`;
   simulation.write('functions/total.js', TOTAL);
-  await simulation.deploy(`
+  const sources = `
     ${relation('STREAM', 'a', true)} ${relation('STREAM', 'b', true)} ${relation('TABLE', 'versions', true)}
-    ${relation('TABLE', 'current', false)} ${relation('TABLE', 'reference', false)}
-    CREATE MATERIALIZED VIEW result AS ${sql.replaceAll('/*early*/', 'EMIT CHANGES')}`);
+    ${relation('TABLE', 'current', false)} ${relation('TABLE', 'reference', false)}`;
+  const project = (query: string) =>
+    `${sources} CREATE MATERIALIZED VIEW result AS ${query.replaceAll('/*early*/', 'EMIT CHANGES')}`;
+  await simulation.deploy(project(sql));
+  return { simulation, project, feeder: new Feeder(simulation, random, latency) };
+}
 
-  const feeder = new Feeder(simulation, random, latency);
+async function check(seed: number, makeQuery: (random: Random) => Query) {
+  const random = seeded(seed);
+  const { sql, evaluate } = makeQuery(random);
+  const instalments = pick(random, [1, 3]);
+  const { simulation, feeder } = await setUp(seed, random, sql, instalments);
   for (let done = 1; done <= instalments; done++) {
     await feeder.feed(150 / instalments, instalments === 1);
     await simulation.run(done < instalments ? 'once' : 'final');
@@ -165,3 +172,40 @@ test.each(tops.map((top, place) => [top.name, place] as const))(
   },
   CASES * 30_000,
 );
+
+/** Columns come, go and move while rows wait in state and in shuffles. Those that stay must not notice. */
+async function checkInPlace(seed: number, makeQuery: (random: Random) => Query) {
+  const random = seeded(seed);
+  const { sql, evaluate } = makeQuery(random);
+  const selecting = (columns: string) => `SELECT ${columns} FROM (${sql})`;
+  const { simulation, project, feeder } = await setUp(seed, random, selecting('id, k, v'), 3);
+  let changes = 0;
+  for (const columns of ['v, k', 't, k, id, v']) {
+    await feeder.feed(25, false);
+    await simulation.run('once');
+    await feeder.feed(25, false);
+    await simulation.start();
+    for (let rounds = random(5); rounds > 0; rounds--) await simulation.round();
+    const { processors } = await simulation.preview(project(selecting(columns)));
+    if (processors[0].action !== 'in place') continue;
+    await simulation.deploy(project(selecting(columns)));
+    changes++;
+  }
+  await feeder.feed(50, false);
+  await simulation.run('final');
+  const kept = (rows: Row[]) => rows.map(({ k, v }) => JSON.stringify([k, v])).toSorted();
+  expect(kept(await simulation.rows('SELECT k, v FROM result')), `seed ${seed}: ${sql}`).toEqual(
+    kept(evaluate(feeder.data)),
+  );
+  return changes;
+}
+
+test('changes in place', { timeout: CASES * 60_000 }, async () => {
+  let changes = 0;
+  const cases = tops.flatMap((top) => Array.from({ length: CASES / 2 }, () => top));
+  for (const [index, { operator, inputOf }] of cases.entries())
+    changes += await checkInPlace(1_000_000 * SEED + index, (random) =>
+      operator(random, () => inputOf(random, index % 2)),
+    );
+  expect(changes).toBeGreaterThan(cases.length / 2);
+});

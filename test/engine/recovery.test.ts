@@ -251,34 +251,8 @@ test('a rebuild removes the topics and files of the version before it', async ()
     ].filter((name) => name.includes(incarnation));
   expect(await leftovers()).toHaveLength(7);
   await simulation.deploy(TOTALS, { rebuild: ['totals'] });
+  await simulation.run('once');
   expect(await leftovers()).toEqual([]);
-});
-
-test('a rebuild that is cut short at any commit is finished by the next deployment', async () => {
-  const changed = TOTALS.replace('FROM ticks', 'FROM ticks WHERE k < 3');
-  for (let failAt = 1, finished = false; !finished; failAt++) {
-    const { simulation } = await withTotals(10);
-    const openWriter = simulation.log.openWriter.bind(simulation.log);
-    let commits = 0;
-    simulation.log.openWriter = async (id) => {
-      const writer = await openWriter(id);
-      const commit = writer.commit.bind(writer);
-      writer.commit = (finish) =>
-        ++commits === failAt ? Promise.reject(new Error('crash')) : commit(finish);
-      return writer;
-    };
-    finished = await simulation.deploy(changed, { rebuild: ['totals'] }).then(
-      () => true,
-      () => false,
-    );
-    simulation.log.openWriter = openWriter;
-    expect(finished).toBe(failAt === 5);
-
-    // The first commit only names the supervisor. Until the second, the change still needs its consent.
-    await simulation.deploy(changed, { rebuild: failAt <= 2 ? ['totals'] : [] });
-    await simulation.run('once');
-    expect(await summary(simulation)).toEqual({ keys: 3, n: 3 });
-  }
 });
 
 describe('a newer format is refused, and left as it is', () => {

@@ -143,7 +143,7 @@ const cases = String.raw`
   S rowmeta() FROM (SELECT * FROM rides) ==> these rows are not records
   S rowtime() FROM rides r JOIN cabs c ON r.cab = c.cab ==> as in rowtime(r)
   S cab FROM rides QUERY WITH ('state.ttl.millis' = 1000) ==> has nothing to expire here
-  S cab FROM rides QUERY WITH ('query.version' = 2) ==> 'query.version' is not supported yet
+  S cab FROM rides QUERY WITH ('query.version' = 2) ==> 'query.version' is for statements
   S cab FROM rides WITH ('state.ttl.millis' = 1000) ==> It belongs in QUERY WITH
   S cab FROM rides WITH ('flink.sql.state.ttl' = '24h') ==> Write QUERY WITH ('state.ttl.millis'
   S cab FROM rides; CREATE STREAM t AS SELECT cab FROM rides QUERY WITH ('query.name' = s) ==> a processor named s is already defined

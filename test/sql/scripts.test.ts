@@ -16,6 +16,27 @@ function stepsFor(simulation: Simulation, partitions: number) {
   return {
     deploy: (names: string, lines: string[]) => deploy(names, lines.join('\n')),
     file: (name: string, lines: string[]) => void simulation.write(name, lines.join('\n')),
+    async plan(names: string, lines: string[]) {
+      const [sql, ...wanted] = lines.join('\n').split('\n--> ');
+      const { processors } = await simulation.preview(sql, {
+        rebuild: names.split(' ').filter(Boolean),
+      });
+      expect(
+        processors.flatMap(({ name, action, reasons, warnings }) => [
+          `${name}: ${action}`,
+          ...reasons,
+          ...warnings,
+        ]),
+      ).toEqual(wanted);
+    },
+    async change(_: string, lines: string[]) {
+      await this.plan('', lines);
+      await deploy('', lines.join('\n').split('\n--> ')[0]);
+    },
+    async sql(_: string, lines: string[]) {
+      for (const statement of lines.join('\n').split(/;$/m).filter(Boolean))
+        await simulation.query(statement);
+    },
     once: () => simulation.run('once'),
     final: () => simulation.run('final'),
     async input(args: string, lines: string[]) {

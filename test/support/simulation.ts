@@ -6,10 +6,17 @@ import fs from 'node:fs';
 import path from 'node:path';
 import { setImmediate } from 'node:timers/promises';
 import { pino } from 'pino';
-import { CatalogWriter } from '../../src/catalog/catalog.js';
+import { CatalogWriter } from '../../src/catalog/catalog-writer.js';
+import { Catalog } from '../../src/catalog/catalog.js';
 import { taskId } from '../../src/catalog/deployment.js';
 import { planFiles, withCode } from '../../src/cli/project.js';
 import { DataFolder } from '../../src/data-folder.js';
+import { DEFAULT_PLACE } from '../../src/sql/places.js';
+import { doChores } from '../../src/supervisor/chores.js';
+import { followSources } from '../../src/supervisor/growth.js';
+import { preview } from '../../src/supervisor/preview.js';
+import { propose } from '../../src/supervisor/proposal.js';
+import { RebuiltViews } from '../../src/supervisor/rebuilt-views.js';
 import { jsonObjectWriter } from '../../src/values/json/writer.js';
 import { BACKLOG_COMMIT_INTERVAL_MS, BACKLOG_CHECKPOINT_INTERVAL_MS } from '../../src/limits.js';
 import { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
@@ -54,6 +61,8 @@ interface Slot {
 export class Simulation {
   now = Date.now();
   notices: string[] = [];
+  variables: Record<string, string> = {};
+  readonly session = { place: DEFAULT_PLACE };
   crashesAt = new Map<CommitStep, number>();
   readonly folder: DataFolder;
   readonly projectFolder: string;
@@ -77,16 +86,10 @@ export class Simulation {
   }
 
   /** Topics that declared relations read are made with `partitions`, and are not compacted. */
-  async deploy(sql: string, { partitions = 1, rebuild = [] as string[] } = {}) {
+  async deploy(sql: string, { partitions = 1, rebuild = [] as string[], prune = false } = {}) {
     await this.stop();
-    this.writer = await CatalogWriter.open(this.log);
-    const statements = parseProject([
-      { path: path.join(this.projectFolder, 'test.sql'), text: sql },
-    ]);
-    const project = planFiles(
-      await withCode(statements, this.projectFolder),
-      this.catalog.functions,
-    );
+    await this.takeOver();
+    const project = await this.plan(sql);
     this.notices.push(...project.warnings);
     for (const relation of project.relations.filter(({ written }) => !written)) {
       await this.log.ensureTopic({
@@ -95,8 +98,27 @@ export class Simulation {
         compact: false,
       });
     }
-    await deploy(this.log, this.writer, project, rebuild, logger);
+    await deploy(this.log, this.writer!, propose(project, this.catalog, { rebuild, prune }));
+    await followSources(this.log, this.writer!, logger);
     await removeLeftovers(this.log, this.catalog, this.folder);
+  }
+
+  /** As a supervisor does when it starts, but that statements need not wait for its answer. */
+  async takeOver() {
+    this.writer = await CatalogWriter.borrow(this.log, new Catalog(this.log));
+    await doChores(this.log, this.writer);
+  }
+
+  /** As `weir plan`. */
+  async preview(sql: string, intent = {}) {
+    return preview(this.log, this.catalog, propose(await this.plan(sql), this.catalog, intent));
+  }
+
+  private async plan(sql: string) {
+    const statements = parseProject([
+      { path: path.join(this.projectFolder, 'test.sql'), text: sql, variables: this.variables },
+    ]);
+    return planFiles(await withCode(statements, this.projectFolder), this.catalog);
   }
 
   /** Writes a file of the project, for the next `deploy`. */
@@ -123,6 +145,14 @@ export class Simulation {
       await this.round();
     }
     this.slots = [];
+    await this.checkViews();
+  }
+
+  /** As the supervisor does now and then. */
+  async checkViews() {
+    await this.takeOver();
+    if (await new RebuiltViews(this.log, this.writer!).check())
+      await removeLeftovers(this.log, this.catalog, this.folder);
   }
 
   async start(mode: RunMode = 'continuous') {
@@ -218,12 +248,18 @@ export class Simulation {
 
   /** The rows of a statement, each as the JSON that `weir sql` prints. */
   async query(text: string) {
-    this.writer ??= await CatalogWriter.open(this.log);
-    const [statement] = parse({ path: 'query', text });
+    if (!this.writer) await this.takeOver();
+    const [statement] = parse({
+      path: 'query',
+      text,
+      variables: this.variables,
+      isStatement: true,
+    });
     const { columns, batches } = await execute(statement, {
       log: this.log,
       catalog: this.catalog,
-      viewFolder: this.folder.views,
+      folder: this.folder,
+      session: this.session,
       notice: (message) => this.notices.push(message),
       undeployed: async () => planProject([]),
     });

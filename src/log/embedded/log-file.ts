@@ -78,9 +78,10 @@ export class LogFile {
   /** Never waits for the lock, so that the event loop keeps turning while another process has it. */
   private readonly writer: Connection;
 
+  /** An empty path gives a log that is this object's alone, and goes with it. */
   constructor(private readonly path: string) {
     this.reader = this.connect();
-    this.writer = this.connect();
+    this.writer = path === '' ? this.reader : this.connect();
     this.writer.db.pragma('busy_timeout = 0');
   }
 

@@ -31,7 +31,8 @@ export class IntervalJoin extends JoinOperator {
     const { table, sides, lowerMs, upperMs } = step;
     this.sequence = new Sequence(context.tables, `${table}.appended`);
     this.rows = sides.map(
-      ({ ties }, side) => new RowSet({ table: `${table}.${side}` }, ties, writeArrival, context),
+      ({ ties }, side) =>
+        new RowSet({ table: `${table}.${side}` }, ties, writeArrival, context, side),
     );
     this.expiries = sides.map(
       (_, side) => new Agenda(context.tables, `${table}.${side}.expiries`, NO_VALUE_CODEC),

@@ -1,5 +1,5 @@
 import type { StepOf } from '../../plan/stages.js';
-import { integerKey, KEY_END, readIntegerKey, timeKey } from '../../values/key.js';
+import { integerKey, KEY_END, timeKey } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import {
   type Budget,
@@ -10,7 +10,7 @@ import {
   type OperatorContext,
   type Test,
 } from '../operator.js';
-import { writeOrigin } from '../parts/held.js';
+import { type Waiting, waitingCodec, writeOrigin } from '../parts/held.js';
 import { RowSet } from '../parts/row-set.js';
 import { TimeQueue } from '../parts/time-queue.js';
 import { type Cursor, JoinOperator } from './join-operator.js';
@@ -24,7 +24,7 @@ const [STREAM, TABLE] = [0, 1];
  */
 export class LookupJoin extends JoinOperator {
   private readonly table: RowSet;
-  private readonly waiting: TimeQueue;
+  private readonly waiting: TimeQueue<Waiting>;
   private readonly isVersioned: boolean;
   private isLoaded = false;
 
@@ -35,24 +35,27 @@ export class LookupJoin extends JoinOperator {
     emit: Emit,
   ) {
     super(step, test, context, emit);
-    this.table = new RowSet(step, step.sides[TABLE].ties, writeOrigin, context);
-    this.waiting = new TimeQueue(context, step.table, []);
+    this.table = new RowSet(step, step.sides[TABLE].ties, writeOrigin, context, TABLE);
+    this.waiting = new TimeQueue(context, step.table, [], waitingCodec(context.versions));
     this.isVersioned = step.role === 'versions';
   }
 
   override apply(changes: Change[], side: number): void {
     if (!this.isVersioned && (side === TABLE || this.isLoaded)) return super.apply(changes, side);
     for (const change of changes)
-      this.waiting.add(change, timeKey(this.isVersioned ? change.time : 0) + integerKey(-side));
+      this.waiting.add(change, timeKey(this.isVersioned ? change.time : 0) + integerKey(-side), {
+        change,
+        port: side,
+      });
   }
 
   advance(watermark: number, byPort: readonly number[]): boolean {
     const isLoaded = byPort[TABLE] >= LOADED;
     const isDone = this.waiting.drain(
       this.isVersioned ? watermark : isLoaded ? Infinity : NO_TIME,
-      (change, key) => {
+      ({ change, port }) => {
         if (this.isBehind) return false;
-        this.backlog.take(change, 0 - readIntegerKey(key, readIntegerKey(key, 0)[1])[0]);
+        this.backlog.take(change, port);
         return true;
       },
     );

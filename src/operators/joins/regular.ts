@@ -19,7 +19,13 @@ export class RegularJoin extends JoinOperator {
     this.sequence = new Sequence(context.tables, `${step.table}.appended`);
     this.rows = step.sides.map(
       ({ ties }, side) =>
-        new RowSet({ table: `${step.table}.${side}`, ttl: step.ttl }, ties, writeArrival, context),
+        new RowSet(
+          { table: `${step.table}.${side}`, ttl: step.ttl },
+          ties,
+          writeArrival,
+          context,
+          side,
+        ),
     );
   }
 

@@ -1,33 +1,13 @@
 import { STEP_ENTRIES } from '../../limits.js';
-import type { Codec } from '../../state/table.js';
-import { readValue, writeValue } from '../../values/binary.js';
+
 import { integerKey, KEY_END } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import { Budget, type Change, type OperatorContext } from '../operator.js';
 import { Agenda } from './agenda.js';
-import { CHANGE_CODEC } from './held.js';
+import { type Waiting, waitingCodec } from './held.js';
 import { Sequence } from './sequence.js';
 
 type Handle = (change: Change, port: number, budget: Budget, cursor?: Row) => Row | undefined;
-
-interface Waiting {
-  readonly change: Change;
-  readonly port: number;
-  readonly cursor?: Row;
-}
-
-const WAITING_CODEC: Codec<Waiting> = {
-  write(out, { change, port, cursor }) {
-    CHANGE_CODEC.write(out, change);
-    out.varint(port);
-    writeValue(out, cursor ?? null);
-  },
-  read: (input) => ({
-    change: CHANGE_CODEC.read(input),
-    port: input.varint(),
-    cursor: (readValue(input) ?? undefined) as Row | undefined,
-  }),
-};
 
 /** Enough for all the rows of one read, if each has a few results. */
 const TURN_ENTRIES = 4 * STEP_ENTRIES;
@@ -40,11 +20,11 @@ export class Backlog {
   private budget = new Budget(TURN_ENTRIES);
 
   constructor(
-    { tables }: OperatorContext,
+    { tables, versions }: OperatorContext,
     name: string,
     private readonly handle: Handle,
   ) {
-    this.waiting = new Agenda(tables, `${name}.backlog`, WAITING_CODEC);
+    this.waiting = new Agenda(tables, `${name}.backlog`, waitingCodec(versions));
     this.sequence = new Sequence(tables, `${name}.backlogged`);
     this.isBehind = this.waiting.table.scan('', KEY_END, 1).length > 0;
   }

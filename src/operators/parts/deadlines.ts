@@ -1,8 +1,7 @@
-import type { Stateful, Ttl } from '../../plan/stages.js';
 import { NO_VALUE_CODEC, ROW_CODEC, type StateTable } from '../../state/table.js';
 import { type Key, readIntegerKey, timeKey } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
-import { Budget, NO_TIME, type OperatorContext } from '../operator.js';
+import { Budget, type OperatorContext } from '../operator.js';
 import { Agenda } from './agenda.js';
 
 /** Does what a key's deadline calls for, and says whether that was all. It may set the key a later one. */
@@ -50,53 +49,5 @@ export class Deadlines {
   private schedule(key: Key, at: number): void {
     this.deadlines.put(key, [at, at]);
     this.alarms.add(timeKey(at) + key, true);
-  }
-}
-
-/** `state.ttl.millis` for the keys of one operator. What expires is forgotten, not retracted. */
-export class Expiry {
-  private readonly deadlines: Deadlines;
-  private watermark = NO_TIME;
-
-  private constructor(
-    name: string,
-    private readonly ttl: Ttl,
-    private readonly context: OperatorContext,
-  ) {
-    this.deadlines = new Deadlines(context, `${name}.ttl`);
-  }
-
-  static of({ table, ttl }: Stateful, context: OperatorContext): Expiry | undefined {
-    return ttl && new Expiry(table, ttl, context);
-  }
-
-  /** The key has had a row with this event time. */
-  touch(key: Key, time: number): void {
-    const now = this.ttl.clock === 'wall' ? this.context.now() : Math.max(time, this.watermark);
-    this.deadlines.extend(key, Math.min(now + this.ttl.millis, Number.MAX_SAFE_INTEGER));
-  }
-
-  forget(key: Key): void {
-    this.deadlines.clear(key);
-  }
-
-  /** For keys that each are one entry of a table. Says whether that was all. */
-  deleteExpired<V>(watermark: number, table: StateTable<V>): boolean {
-    return this.advance(watermark, (key) => {
-      table.delete(key);
-      return true;
-    });
-  }
-
-  advance(watermark: number, remove: Expire): boolean {
-    this.watermark = watermark;
-    return this.deadlines.pass(
-      this.ttl.clock === 'wall' ? this.context.now() : watermark,
-      (key, budget) => {
-        const isGone = remove(key, budget);
-        if (isGone) this.context.purged(1);
-        return isGone;
-      },
-    );
   }
 }

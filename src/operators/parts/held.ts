@@ -5,6 +5,7 @@ import type { ByteReader, ByteWriter } from '../../values/bytes.js';
 import { finishKey, type Key, startKey, writeIntegerKey } from '../../values/key.js';
 import type { Row } from '../../values/value.js';
 import { Change, NO_TIME, type Origin } from '../operator.js';
+import type { RowVersions } from '../row-versions.js';
 
 /** One byte in place of nine, for the many rows that have none. */
 const orNull = (time: number): number | null => (time === NO_TIME ? null : time);
@@ -35,17 +36,55 @@ export function readHead(input: ByteReader): Change {
   return change;
 }
 
-export const CHANGE_CODEC: Codec<Change> = {
-  write(out, change) {
-    writeHead(out, change);
-    writeRow(out, change.row);
-  },
-  read(input) {
-    const change = readHead(input);
-    change.row = readRow(input);
-    return change;
-  },
-};
+export function rowCodec(versions: RowVersions, port = 0): Codec<Row> {
+  return {
+    write(out, row) {
+      out.varint(versions.current);
+      writeRow(out, row);
+    },
+    read(input) {
+      const version = input.varint();
+      return versions.update(readRow(input), version, port);
+    },
+  };
+}
+
+export function changeCodec(rows: Codec<Row>): Codec<Change> {
+  return {
+    write(out, change) {
+      writeHead(out, change);
+      rows.write(out, change.row);
+    },
+    read(input) {
+      const change = readHead(input);
+      change.row = rows.read(input);
+      return change;
+    },
+  };
+}
+
+/** A change that has yet to have its turn at one of an operator's two ports. */
+export interface Waiting {
+  readonly change: Change;
+  readonly port: number;
+  readonly cursor?: Row;
+}
+
+export function waitingCodec(versions: RowVersions): Codec<Waiting> {
+  const changes = [0, 1].map((port) => changeCodec(rowCodec(versions, port)));
+  return {
+    write(out, { change, port, cursor }) {
+      out.varint(port);
+      changes[port].write(out, change);
+      writeValue(out, cursor ?? null);
+    },
+    read(input) {
+      const port = input.varint();
+      const change = changes[port].read(input);
+      return { change, port, cursor: (readValue(input) ?? undefined) as Row | undefined };
+    },
+  };
+}
 
 /** A row that an operator keeps. It must never be passed on itself, since its receiver may change it. */
 export interface Held {
@@ -55,13 +94,16 @@ export interface Held {
   tally: number;
 }
 
-export const HELD_CODEC: Codec<Held> = {
-  write(out, { change, tally }) {
-    out.zigzag(tally);
-    CHANGE_CODEC.write(out, change);
-  },
-  read: (input) => ({ tally: input.zigzag(), change: CHANGE_CODEC.read(input) }),
-};
+export function heldCodec(versions: RowVersions, port = 0): Codec<Held> {
+  const changes = changeCodec(rowCodec(versions, port));
+  return {
+    write(out, { change, tally }) {
+      out.zigzag(tally);
+      changes.write(out, change);
+    },
+    read: (input) => ({ tally: input.zigzag(), change: changes.read(input) }),
+  };
+}
 
 /** Writes a key that sorts by source record, or with -1 the other way round. */
 export function writeOrigin(

@@ -11,8 +11,8 @@ import {
   writeIntegerKey,
 } from '../../values/key.js';
 import type { Change, OperatorContext } from '../operator.js';
-import { Expiry } from './deadlines.js';
-import { type Held, HELD_CODEC } from './held.js';
+import { Expiry } from './expiry.js';
+import { type Held, heldCodec } from './held.js';
 
 /** The rows that have been inserted and not retracted, in groups, and in order within each. */
 export class RowSet {
@@ -26,10 +26,11 @@ export class RowSet {
     /** Orders a group's rows. With the ties it must tell them apart. */
     private readonly writePlace: (out: ByteWriter, change: Change) => void,
     context: OperatorContext,
+    port = 0,
   ) {
-    this.table = context.tables.table(state.table, HELD_CODEC);
+    this.table = context.tables.table(state.table, heldCodec(context.versions, port));
     this.ties = new RowKey(ties);
-    this.expiry = Expiry.of(state, context);
+    this.expiry = Expiry.of(state, context, this.table);
   }
 
   keyOf(group: Key, change: Change): Key {
@@ -79,6 +80,6 @@ export class RowSet {
 
   /** Says whether that was all. */
   expire(watermark: number): boolean {
-    return this.expiry?.deleteExpired(watermark, this.table) ?? true;
+    return this.expiry?.deleteExpired(watermark) ?? true;
   }
 }

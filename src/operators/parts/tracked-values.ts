@@ -11,8 +11,9 @@ interface Tracker {
   readonly slot: TrackedSlot;
   /** From the group's key and a value, to the value and a count per slot that shares the table. For MAX the highest is first. */
   readonly counts: StateTable<Row>;
-  /** Where its own count is in those rows. */
+  /** Where its own count is in those rows, and where all are. Any other is of a slot that was removed. */
   readonly place: number;
+  readonly places: readonly number[];
   readonly keyOf: (value: Value) => Key;
 }
 
@@ -29,7 +30,8 @@ export class TrackedValues {
     tables: Tables,
   ) {
     const tracked = trackedSlots(slots);
-    const tableIdOf = ({ id, sharesValuesOf = id }: TrackedSlot): number => sharesValuesOf;
+    const tableIdOf = ({ id, sharedValues }: TrackedSlot): number => sharedValues?.tableOf ?? id;
+    const placeOf = ({ sharedValues }: TrackedSlot): number => 1 + (sharedValues?.place ?? 0);
     const byId = new Map(
       [...new Set(tracked.map(tableIdOf))].map((id) => [
         id,
@@ -40,7 +42,8 @@ export class TrackedValues {
     this.trackers = tracked.map((slot) => ({
       slot,
       counts: byId.get(tableIdOf(slot)) as StateTable<Row>,
-      place: 1 + tracked.filter((other) => tableIdOf(other) === tableIdOf(slot)).indexOf(slot),
+      place: placeOf(slot),
+      places: tracked.filter((other) => tableIdOf(other) === tableIdOf(slot)).map(placeOf),
       keyOf: valueKey(slot.type, slot.kind === 'max' ? DESCENDING : ASCENDING),
     }));
   }
@@ -89,7 +92,7 @@ export class TrackedValues {
 
   /** Says whether the group has lost its MIN or MAX. */
   private count(
-    { slot, counts, place, keyOf }: Tracker,
+    { slot, counts, place, places, keyOf }: Tracker,
     groupKey: Key,
     group: Row,
     value: Value,
@@ -103,7 +106,7 @@ export class TrackedValues {
     const after = Math.max(0, before + weight);
     while (entry.length < place) entry.push(0);
     entry[place] = after;
-    if (after > 0 || entry.some((count, at) => at > 0 && count !== 0)) counts.put(key, entry);
+    if (after > 0 || places.some((at) => countAt(entry, at) !== 0)) counts.put(key, entry);
     else if (known) counts.delete(key);
     if (before > 0 === after > 0) return false;
     if (slot.distinct) {

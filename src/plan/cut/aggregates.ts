@@ -28,13 +28,17 @@ export function slotsOf(
     ({ distinct, argument }) => distinct && identityOf(unfiltered(argument)),
   );
   return accumulators.map((accumulator, id) => {
-    const { kind, distinct, argument, column, count, user } = accumulator;
+    const { kind, distinct, argument, column, count, user, isPart } = accumulator;
+    const sharers = [...distinctValues.keys()].filter(
+      (other) => distinctValues[other] === distinctValues[id],
+    );
     return {
       id,
       kind,
       distinct,
       tracksValues: distinct || (retracts && (kind === 'min' || kind === 'max')),
-      sharesValuesOf: distinct ? distinctValues.indexOf(distinctValues[id]) : undefined,
+      sharedValues: distinct ? { tableOf: sharers[0], place: sharers.indexOf(id) } : undefined,
+      isPart,
       reversible: retracts && kind === 'sum' && isFloating(argument.type),
       argument: id === 0 ? undefined : placeOf(accumulator, id),
       type: argument.type,

@@ -26,8 +26,6 @@ export interface Cut {
   readonly stages: readonly Stage[];
   readonly reads: readonly Read[];
   readonly usesTtl: boolean;
-  /** The users' functions that a retraction would call again, or whose accumulators are state. */
-  readonly statefulFunctions: ReadonlySet<string>;
 }
 
 /** Each root is written to the sink of its number. */
@@ -38,7 +36,6 @@ export function cutIntoStages(roots: readonly Root[], context: PlanContext, ttl?
 class Cutter {
   private readonly uses: ReadonlyMap<Plan, Use>;
   private readonly flows = new Map<Plan, Flow>();
-  private readonly statefulFunctions = new Set<string>();
 
   constructor(
     private readonly roots: readonly Root[],
@@ -70,15 +67,13 @@ class Cutter {
       stages: finishStages(builder.stages),
       reads,
       usesTtl: builder.usesTtl,
-      statefulFunctions: this.statefulFunctions,
     };
   }
 
   /** A retraction takes the way that its row took only if all on that way gives the same again. */
   private checkRepeatable(plan: Plan, demand: Demand): void {
     const { context } = this.builder;
-    for (const { user } of 'accumulators' in plan ? plan.accumulators : [])
-      if (user) this.statefulFunctions.add(user.id);
+
     inputsOf(plan).forEach((input, index) => {
       const isJoinedAgain =
         plan.kind === 'join' && plan.method.kind === 'regular' && context.retracts(plan);
@@ -87,10 +82,7 @@ class Cutter {
       const exprs = isLookup
         ? plan.keys.map(({ right }) => right)
         : expressionsOf(plan, demand, index);
-      for (const part of exprs.flatMap(partsOf)) {
-        context.refuseIfVolatile(part);
-        if (part.kind === 'user') this.statefulFunctions.add(part.call.id);
-      }
+      for (const part of exprs.flatMap(partsOf)) context.refuseIfVolatile(part);
     });
   }
 

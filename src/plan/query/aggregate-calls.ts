@@ -202,7 +202,13 @@ export class Accumulators {
             ? argument.type
             : VARBINARY;
       return this.include(
-        { kind, distinct: tellsApart, argument, variable },
+        {
+          kind,
+          distinct: tellsApart,
+          argument,
+          variable,
+          isPart: accumulators.length > 1 || undefined,
+        },
         label + written,
         held,
       );
@@ -282,6 +288,7 @@ export class Accumulators {
         each.count,
         each.user,
         each.variable,
+        each.isPart,
       ]);
     const identity = identityOf(wanted);
     const known = this.list.find((each) => identityOf(each) === identity);

@@ -1,6 +1,7 @@
 /** One source in a FROM: a relation or a subquery, perhaps in windows or matched against a pattern. */
 import type { PlainSource, Property, Source, WindowCall } from '../../sql/ast.js';
 import { type Span, SqlError } from '../../sql/diagnostics.js';
+import { localName } from '../../sql/places.js';
 import { matchName } from '../../values/names.js';
 import {
   BIGINT,
@@ -15,7 +16,7 @@ import type { Expr } from '../expression.js';
 import type { Plan, Scan } from '../logical.js';
 import { Properties, type PropertyKey } from '../properties.js';
 import { type Relation, visibleColumns } from '../relation.js';
-import { REJECTS } from '../system-relations.js';
+import { SYSTEM_RELATIONS } from '../system-relations.js';
 import { asTimeColumn } from '../time-columns.js';
 import { traitsOf } from '../traits.js';
 import { resolveWindow, WINDOW_COLUMNS, WINDOW_TIME } from '../window-spec.js';
@@ -89,14 +90,14 @@ function bindPlain(
   if (source.kind === 'subquery') return ofRows(scope.subquery(source.query), properties);
   const { name, span } = source;
   const rows = scope.table(name);
-  if (rows) return { ...ofRows(rows, properties), alias: name.text };
+  if (rows) return { ...ofRows(rows, properties), alias: localName(name) };
 
   const relation = scope.context.relation(name, 'get', scope.tableNames);
   const scan = scanOf(relation, new Properties(properties, 'from'), span, scope.context);
   return {
     plan: scan,
     scan,
-    alias: relation.name.replace(/^sys\./, ''),
+    alias: localName(name),
     columns: relation.columns.flatMap(({ hidden }, index) =>
       hidden ? [] : { name: scan.columns[index].name, expr: scan.columns[index], span },
     ),
@@ -138,8 +139,11 @@ function scanOf(
     }
     // A relation's own 'starting.position' is for its processors. A snapshot gives every row unless it asks.
     defaults = { onUnreadable: defaults.onUnreadable };
-  } else if (relation.topic === REJECTS.topic) {
-    throw new SqlError(span, 'a processor cannot read sys.rejects, since it may write there too');
+  } else if (SYSTEM_RELATIONS.includes(relation)) {
+    throw new SqlError(
+      span,
+      `a processor cannot read ${relation.name}, since its own work shows there`,
+    );
   }
   const fields = [
     ...relation.columns,

@@ -5,12 +5,14 @@ import type { TaskSpec } from '../../task/spec.js';
 import type { ToWorker } from '../messages.js';
 import { tellParent } from '../parent.js';
 import type { Lease, TaskRunner } from '../scheduler.js';
+import { WORKER_NAME_VARIABLE } from '../worker-pool.js';
 
 /** Runs the tasks that the supervisor sends, until the signal. Call it before anything is awaited. */
 export async function serveSupervisor(
   runner: Promise<TaskRunner>,
   drain: AbortSignal,
 ): Promise<void> {
+  const worker = process.env[WORKER_NAME_VARIABLE];
   const running = new Map<string, { stop: AbortController; ended: Promise<void> }>();
 
   const start = (spec: TaskSpec): void => {
@@ -18,7 +20,7 @@ export async function serveSupervisor(
     const stop = new AbortController();
     const lease: Lease = {
       signal: stop.signal,
-      report: (report) => void tellParent({ kind: 'report', report }),
+      report: (report) => void tellParent({ kind: 'report', report: { ...report, worker } }),
       // The supervisor gives a task to another only after this one has let go of it, or died.
       isHeld: () => Promise.resolve(true),
     };

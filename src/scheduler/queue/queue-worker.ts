@@ -185,8 +185,8 @@ export class QueueWorker {
     };
   }
 
-  private queueReport(report: PostedReport): void {
-    if (this.reports.push(report) > REPORTS_KEPT_MAX)
+  private queueReport({ jobId, report }: PostedReport): void {
+    if (this.reports.push({ jobId, report: { ...report, worker: this.name } }) > REPORTS_KEPT_MAX)
       this.reports = this.reports.slice(REPORTS_KEPT_MAX / 2);
   }
 
