@@ -3,7 +3,7 @@ import { randomUUID } from 'node:crypto';
 import os from 'node:os';
 import { WeirError } from '../errors.js';
 import { bytesOf } from '../log/batch.js';
-import type { Log } from '../log/log.js';
+import { FencedError, type Log } from '../log/log.js';
 import { Outbox } from '../log/outbox.js';
 import { CATALOG_TOPIC } from '../plan/topics.js';
 import { foldName } from '../values/names.js';
@@ -74,6 +74,18 @@ export class CatalogWriter {
   /** From here on, the next commit fails unless the catalog is still as it is now. */
   async ready(): Promise<void> {
     await this.write(() => this.catalog.refresh());
+  }
+
+  /** Whether nobody has fenced it so far. Only a commit can tell, so it writes one that changes nothing. */
+  async isCurrent(): Promise<boolean> {
+    try {
+      await this.ready();
+      await this.commit([{ kind: 'chores', name: ONLY, value: this.catalog.chores }]);
+      return true;
+    } catch (error) {
+      if (error instanceof FencedError) return false;
+      throw error;
+    }
   }
 
   /** All or nothing. */

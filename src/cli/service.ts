@@ -34,6 +34,8 @@ const WORKER_FLAGS = [
   '--no-parallel-scavenge',
   // With V8's own first limit, every few fetched buffers would set off a full collection.
   '--initial-old-space-size=48',
+  // By itself, V8 lets garbage grow to three times what is alive.
+  '--heap-growing-percent=100',
 ];
 
 export interface ServiceOptions extends RunChoices {

@@ -2,12 +2,13 @@ import { jsonObjectWriter, type WrittenField } from '../values/json/writer.js';
 import type { FunctionHost } from '../functions/user/host.js';
 import { Program } from '../generate.js';
 import type { CalcCode } from '../operators/calc.js';
-import type { Evaluate, Test } from '../operators/operator.js';
+import { type Evaluate, isRowFault, type Test } from '../operators/operator.js';
 import type { ColumnExpr, Expr } from '../plan/expression.js';
 import { JSON_FORMAT } from '../plan/relation.js';
 import type { StepOf } from '../plan/stages.js';
 import { ByteWriter } from '../values/bytes.js';
 import { isPrimitive } from '../values/types.js';
+import type { Value } from '../values/value.js';
 import { ExpressionCompiler } from './expression.js';
 
 export function generateEvaluate(exprs: readonly Expr[], functions: FunctionHost): Evaluate {
@@ -36,7 +37,7 @@ function generateFunction(
 
 /** `takesSpan` says whether text that is only passed on may stay a span in a column of the result. */
 export function generateCalc(
-  { where, select }: StepOf<'calc'>,
+  { where, select, forgives }: StepOf<'calc'>,
   functions: FunctionHost,
   takesSpan: (column: number) => boolean,
 ): CalcCode {
@@ -45,9 +46,12 @@ export function generateCalc(
   const filter = where
     .map((condition) => `if (${compiler.compile(condition)} !== true) continue;`)
     .join('\n');
-  const values = select?.map((expr, column) =>
-    expr.kind === 'column' && takesSpan(column) ? `row[${expr.index}]` : compiler.compile(expr),
-  );
+  const values = select?.map((expr, column) => {
+    if (expr.kind === 'column' && takesSpan(column)) return `row[${expr.index}]`;
+    const code = compiler.compile(expr);
+    if (!forgives || expr.kind === 'column') return code;
+    return `(change.weight < 0 ? ${program.constant(orNull)}(() => ${code}) : ${code})`;
+  });
   const project = values ? `change.row = [${values.join(', ')}];` : '';
   const run = program.compile<CalcCode['run']>(`(changes, fail) => {
     const passed = [];
@@ -77,6 +81,15 @@ export function generateCalc(
       return out.view().toString();
     },
   };
+}
+
+function orNull(evaluate: () => Value): Value {
+  try {
+    return evaluate();
+  } catch (error) {
+    if (isRowFault(error)) return null;
+    throw error;
+  }
 }
 
 /** The columns that an expression reads, but for accumulators that are no SQL values. */

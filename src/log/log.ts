@@ -56,6 +56,8 @@ export interface Fetched extends Bounds {
   readonly batches: readonly Buffer[];
   /** Where to read next. It passes gaps, so it can move even if there are no batches. */
   readonly next: number;
+  /** Lets the log overwrite the batches. It may be called once, and need not be. */
+  release?(): void;
 }
 
 /** The offset after the last batch that this transaction gave a partition, if it gave it any. */
@@ -117,6 +119,9 @@ export class FencedError extends WeirError {
     super(`Another process has taken over writing as ${id}, or its transaction has timed out.`);
   }
 }
+
+/** The log was reached, and has said no. */
+export class RefusedError extends WeirError {}
 
 export class UnknownPartitionError extends WeirError {
   constructor({ topic, partition }: Partition) {

@@ -80,6 +80,11 @@ export interface OperatorContext {
   purged(count: number): void;
 }
 
+/** JavaScript throws RangeError for a string or a number beyond its own limits. */
+export function isRowFault(error: unknown): error is Error {
+  return error instanceof ValueError || error instanceof RangeError;
+}
+
 /** Sets aside a row on which an expression has failed. Any other error is thrown again. */
 export function rejectFailed(
   context: OperatorContext,
@@ -87,8 +92,7 @@ export function rejectFailed(
   error: unknown,
   describe?: (row: Row) => string,
 ): void {
-  // JavaScript throws RangeError for a string or a number beyond its own limits.
-  if (!(error instanceof ValueError || error instanceof RangeError)) throw error;
+  if (!isRowFault(error)) throw error;
   // A retraction's insertion failed in the same way, so there is nothing to take back.
   if (change.weight > 0)
     context.reject(rejectOf(change, 'error', error.message, describe?.(change.row)));

@@ -1,7 +1,7 @@
 import { PARTIAL_ENTRIES_MAX } from '../limits.js';
 import type { Aggregation } from '../plan/stages.js';
 import type { Row } from '../values/value.js';
-import { type AccumulatorCode, emptyGroup, trackedSlots } from './parts/accumulators.js';
+import { type AccumulatorCode, emptyGroup, sharingSlots } from './parts/accumulators.js';
 import { lateReject } from './event-time.js';
 import {
   Batcher,
@@ -49,7 +49,9 @@ export class Partial implements Operator {
   ) {
     this.grid = aggregation.window && new WindowGrid(aggregation.window);
     this.empty = emptyGroup(aggregation.slots);
-    this.lists = trackedSlots(aggregation.slots).map((slot) => new ValueLists(slot, this.empty));
+    this.lists = [...sharingSlots(aggregation.slots).values()].map(
+      (slots) => new ValueLists(slots, this.empty),
+    );
     this.slice = this.makeSlice(0, 0);
     this.output = new Batcher(emit);
   }
@@ -71,8 +73,12 @@ export class Partial implements Operator {
       if (change.time > group.time) group.time = change.time;
       for (let i = 0; i < lists.length; i++) lists[i].add(group, change);
     }
-    const entries = lists.reduce((sum, { size }) => sum + size, this.groups.length);
-    if (this.gathering.isDue(changes.length, entries)) this.flush();
+    if (this.gathering.isDue(changes.length * Math.max(1, lists.length), this.entries))
+      this.flush();
+  }
+
+  private get entries(): number {
+    return this.lists.reduce((sum, { size }) => sum + size, this.groups.length);
   }
 
   /** Makes `slice` the one for this row, or rejects the row as late. */
@@ -133,7 +139,7 @@ export class Partial implements Operator {
   }
 
   flush(): void {
-    this.gathering.passed(this.groups.length);
+    this.gathering.passed(this.entries);
     for (const lists of this.lists) lists.flush(this.output);
     // A window has no retractions, so a group there with no rows is one whose rows were rejected.
     for (const group of this.groups)

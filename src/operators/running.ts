@@ -29,8 +29,8 @@ interface Touched {
   readonly group: Row;
   /** With a window, its bounds too. */
   readonly keys: Row;
-  /** What the operators after this one have of the group. */
-  readonly shown?: Change;
+  /** The group as the operators after this one know it. */
+  readonly stored?: Row;
 }
 
 /**
@@ -98,19 +98,23 @@ export class Running implements Operator {
   }
 
   private add(key: Key, row: Row, time: number, bounds = NO_BOUNDS): void {
-    const { group } =
-      this.touched.get(key) ?? this.touch(key, concatRows(row.slice(this.width, -2), bounds));
+    const { group } = this.touched.get(key) ?? this.touch(key, this.keysOf(row, bounds));
     this.code.merge(group, row);
     if (time > (group[this.width] as number)) group[this.width] = time;
     this.values.addLists(key, group, row);
     this.expiry?.touch(key, time);
   }
 
+  private keysOf(row: Row, bounds: Row): Row {
+    const keys = row.slice(this.width, -2);
+    return bounds === NO_BOUNDS ? keys : concatRows(keys, bounds);
+  }
+
   private touch(key: Key, keys: Row): Touched {
     const stored = this.groups.get(key);
     const group = stored ? this.code.copy(stored) : this.empty.slice();
     if (!stored) this.groups.put(key, group);
-    const touched = { group, keys, shown: stored && this.rowOf(stored, keys, -1) };
+    const touched = { group, keys, stored };
     this.touched.set(key, touched);
     return touched;
   }
@@ -122,7 +126,7 @@ export class Running implements Operator {
 
   flush(): void {
     this.gathering.passed(this.touched.size);
-    for (const [key, { group, keys, shown }] of this.touched) {
+    for (const [key, { group, keys, stored }] of this.touched) {
       // A count is below zero only if a TTL has taken the rows that are retracted.
       if (keys.length > 0 && (group[0] as number) <= 0 && !this.values.holdsAny(key)) {
         this.groups.delete(key);
@@ -130,6 +134,7 @@ export class Running implements Operator {
       } else {
         this.groups.put(key, group);
       }
+      const shown = stored && this.rowOf(stored, keys, -1);
       const current = this.rowOf(group, keys, 1);
       if (shown) this.output.push(shown);
       if (current) this.output.push(current);

@@ -72,6 +72,8 @@ export interface AccumulatorSlot {
   readonly tracksValues: boolean;
   /** DISTINCT slots that differ only in their FILTER keep their values once: in the table of one slot's id, each with a count of its own. */
   readonly sharedValues?: { readonly tableOf: number; readonly place: number };
+  /** No value is ever taken back, so a tracked one need not be counted past the first. */
+  readonly onlyInserts: boolean;
   /** It is one of several that make a result, and so must be of the same rows as the others. */
   readonly isPart?: boolean;
   /** It sums doubles that may be retracted, and so keeps more than their sum. */
@@ -143,7 +145,13 @@ type Boundary =
 
 type Stateless =
   /** Each condition is evaluated only for the rows that meet those before it. */
-  | { readonly kind: 'calc'; readonly where: readonly Expr[]; readonly select?: readonly Expr[] }
+  | {
+      readonly kind: 'calc';
+      readonly where: readonly Expr[];
+      readonly select?: readonly Expr[];
+      /** A retraction gets NULL for an expression that fails on it, and goes on. */
+      readonly forgives?: boolean;
+    }
   | { readonly kind: 'merge' }
   | { readonly kind: 'windows'; readonly window: WindowSpec }
   | { readonly kind: 'punctual' }

@@ -163,7 +163,8 @@ export class Snapshot {
     const view = new View(log, catalog, folder.views, writer);
     let failure: unknown;
     try {
-      await view.catchUp(signal);
+      if (!(await view.catchUp(signal)))
+        throw new WeirError(`${relation.name} has changed since the query began.`, 'Run it again.');
       const cutoff = view.cutoff(this.context.now?.() ?? Date.now());
       yield* readRows(
         view.table.select(this.pushed?.query ?? ALL_ROWS, cutoff),

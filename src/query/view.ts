@@ -51,8 +51,8 @@ export class View {
     return (retention.clock === 'wall' ? now : this.watermark) - retention.millis;
   }
 
-  /** Applies all that was committed before the call. */
-  async catchUp(signal?: AbortSignal): Promise<void> {
+  /** Applies all that was committed before the call. Gives false, and applies nothing, if the view is now another. */
+  async catchUp(signal?: AbortSignal): Promise<boolean> {
     const { topic, retention } = this.outlet.sink;
     if (retention?.clock === 'event') await this.followWatermark();
     const bounds = await this.log.bounds(topic);
@@ -65,6 +65,7 @@ export class View {
     if (missedSome()) this.table.change(() => missedSome() && this.table.clear());
 
     const ends = await this.endsWithin(bounds);
+    if (!ends) return false;
     for (const [partition, end] of ends.entries()) {
       for await (const stretch of readRange(
         this.log,
@@ -82,6 +83,7 @@ export class View {
       }
     }
     this.keepIndexes();
+    return true;
   }
 
   keepIndexes(): void {
@@ -90,8 +92,9 @@ export class View {
   }
 
   /** A rebuild notes where the old rows end before it writes to the topic, so the catalog is read after the bounds. */
-  private async endsWithin(bounds: readonly Bounds[]): Promise<readonly number[]> {
-    if (bounds.every(({ end }, partition) => end <= this.position(partition))) return [];
+  private async endsWithin(bounds: readonly Bounds[]): Promise<readonly number[] | undefined> {
+    const ends = this.outlet.end ?? bounds.map(({ end }) => end);
+    if (ends.every((end, partition) => end <= this.position(partition))) return [];
     await this.catalog.refresh();
     const current = this.catalog.views.find(
       ({ deployment, index }) =>
@@ -99,7 +102,7 @@ export class View {
         index === this.outlet.index,
     );
     const isSame = current && viewFileName(current) === viewFileName(this.outlet);
-    return isSame ? (current.end ?? bounds.map(({ end }) => end)) : [];
+    return isSame ? (current.end ?? ends) : undefined;
   }
 
   position(partition: number): number {

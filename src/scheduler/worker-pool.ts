@@ -1,5 +1,6 @@
 /** Keeps a number of child processes alive. */
 import { type ChildProcess, fork } from 'node:child_process';
+import { randomBytes } from 'node:crypto';
 import { Backoff } from '../backoff.js';
 import { DRAIN_TIMEOUT_MS, HEARTBEAT_INTERVAL_MS, HEARTBEATS_MISSED_MAX } from '../limits.js';
 import type { Logger } from '../telemetry/logger.js';
@@ -14,6 +15,11 @@ export interface WorkerCommand {
 
 export const WORKER_NAME_VARIABLE = 'WEIR_WORKER_NAME';
 
+export const WORKER_TAG_VARIABLE = 'WEIR_WORKER_TAG';
+
+/** Tells a process from earlier ones, whose id it has when a container restarts. */
+export const newWorkerTag = (): string => randomBytes(3).toString('hex');
+
 export class PooledWorker {
   usage?: WorkerUsage;
   missedHeartbeats = 0;
@@ -27,6 +33,7 @@ export class PooledWorker {
     /** Stays the same when the process is replaced. */
     readonly name: string,
     readonly child: ChildProcess,
+    readonly tag: string,
   ) {
     this.exited = new Promise((resolve) => {
       // Unlike `exit`, `close` comes after the last message.
@@ -90,12 +97,13 @@ export class WorkerPool {
 
   private start(place: Place): void {
     const { module, env, execArgv = [] } = this.command;
+    const tag = newWorkerTag();
     const child = fork(module, [], {
-      env: { ...env, [WORKER_NAME_VARIABLE]: place.name },
+      env: { ...env, [WORKER_NAME_VARIABLE]: place.name, [WORKER_TAG_VARIABLE]: tag },
       execArgv: [...execArgv, ...process.execArgv],
       stdio: ['ignore', 'ignore', 'inherit', 'ipc'],
     });
-    const worker = (place.worker = new PooledWorker(place.name, child));
+    const worker = (place.worker = new PooledWorker(place.name, child, tag));
     this.live.add(worker);
     this.logger.info({ worker: place.name, workerPid: child.pid }, 'worker started');
     child.on('message', (message: FromWorker) => {

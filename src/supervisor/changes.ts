@@ -120,6 +120,7 @@ export function planChanges(
       isOver(deployed) &&
       planned.text.owner === 'statement' &&
       predecessors.length === 0;
+    if (startsOver) refuseOrphans(deployed, planned.plan);
     if (retired.length === 0) {
       changes.push({ kind: 'create', name, planned });
     } else if (consented.has(foldName(name)) || startsOver) {
@@ -154,6 +155,18 @@ export function planChanges(
   ];
 }
 
+function refuseOrphans({ name, plan }: Deployment, successor: ProcessorPlan): void {
+  const orphan = plan.sinks.find(
+    (old) =>
+      old.processor !== undefined && !successor.sinks.some((sink) => isSameRelation(old, sink)),
+  );
+  if (!orphan) return;
+  throw new WeirError(
+    `The terminated query ${name} defines ${orphan.name}, and a new query of that name would leave that without one.`,
+    `DROP QUERY ${name} first, or give this one another 'query.name'.`,
+  );
+}
+
 function consentedIn(
   { rebuild = [] }: Intent,
   processors: readonly PlannedProcessor[],
@@ -167,16 +180,19 @@ function consentedIn(
   );
 }
 
-/** A reader of a changing relation sees the old rows deleted. Any other would count both old and new. */
+/**
+ * A reader of a changing relation sees the old rows deleted. One of its versions would find the new rows late,
+ * and any other would count both old and new.
+ */
 function replacedInput(
   reader: Deployment,
   earlier: readonly ProcessorChange[],
   catalog: Catalog,
 ): string | undefined {
   const replaced = sourceStagesOf(reader.plan).find(
-    ({ stage, source: { topic, schema, relation } }) => {
+    ({ stage, source: { topic, schema, relation, role } }) => {
       const read = reader.relations.find(({ name }) => foldName(name) === foldName(relation));
-      if (schema.changing || read?.processor === undefined) return false;
+      if ((schema.changing && role !== 'versions') || read?.processor === undefined) return false;
       return earlier.some((change) => {
         if (change.kind === 'rebuild') {
           const old = retiredBy(change, catalog)

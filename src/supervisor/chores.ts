@@ -2,7 +2,8 @@
 import { type Catalog, ONLY, processorEntry } from '../catalog/catalog.js';
 import type { CatalogWriter } from '../catalog/catalog-writer.js';
 import { type Deployment, type Outlet, outletsOf, servingOutlet } from '../catalog/deployment.js';
-import type { Log } from '../log/log.js';
+import { WeirError } from '../errors.js';
+import { type Log, RefusedError } from '../log/log.js';
 import { cleanupFor } from '../plan/relation.js';
 import { sourceOf } from '../plan/stages.js';
 import { startOffsets } from '../task/start.js';
@@ -23,6 +24,27 @@ async function isIntact(log: Log, { sink: { topic }, deployment }: Outlet): Prom
   return (await log.outline(topic))?.id === deployment.topicIds[topic];
 }
 
+/** All was done but for some upkeep of topics, which the log has refused. It is not tried again. */
+export class UpkeepError extends WeirError {
+  constructor(refusals: readonly string[]) {
+    super(
+      `The change is in force, but some topics are left as they were: ${refusals.join(' ')}`,
+      'Delete or change them with a tool that is allowed to.',
+    );
+  }
+}
+
+/** Gives the message if the log refuses the work. */
+export function refusalOf(work: Promise<void>): Promise<string[]> {
+  return work.then(
+    () => [],
+    (error: unknown) => {
+      if (error instanceof RefusedError) return [error.message];
+      throw error;
+    },
+  );
+}
+
 export async function doChores(log: Log, writer: CatalogWriter): Promise<void> {
   const { catalog } = writer;
   if (!catalog.chores) return;
@@ -34,9 +56,12 @@ export async function doChores(log: Log, writer: CatalogWriter): Promise<void> {
     deletedTopics = [],
   } = catalog.chores;
   await fence(log, fenced);
-  for (const position of trims) if (await log.outline(position.topic)) await log.trim(position);
+  const refusals: string[] = [];
+  for (const position of trims)
+    if (await log.outline(position.topic)) refusals.push(...(await refusalOf(log.trim(position))));
   for (const { topic, ...cleanup } of cleanups)
-    if (await log.outline(topic)) await log.setCleanup(topic, cleanup);
+    if (await log.outline(topic))
+      refusals.push(...(await refusalOf(log.setCleanup(topic, cleanup))));
   await freezeFormerViews(log, writer);
 
   const starts: Starts = new Map();
@@ -60,8 +85,9 @@ export async function doChores(log: Log, writer: CatalogWriter): Promise<void> {
   }
   const ready: Deployment[] = [];
   for (const deployment of preparing) ready.push(await withStarts(log, deployment, starts));
-  for (const topic of deletedTopics) await log.deleteTopic(topic);
+  for (const topic of deletedTopics) refusals.push(...(await refusalOf(log.deleteTopic(topic))));
   await writer.commit([...ready.map(processorEntry), { kind: 'chores', name: ONLY }]);
+  if (refusals.length > 0) throw new UpkeepError(refusals);
 }
 
 /** Notes where the rows of an old view end, and keeps compaction from taking them, before tombstones follow them. */
@@ -100,10 +126,10 @@ async function clearSink(
   const { sink, start } = outlet;
   const { topic, kind, changing } = sink;
   if (!(await isIntact(log, outlet))) return undefined;
-  if (kind === 'table' || changing)
-    await writer.write((outbox) => deleteRows(log, outbox, topic, start));
   const successors = writer.catalog.active.flatMap(({ plan }) => plan.sinks);
   if (!successors.some((successor) => replacesRows(sink, successor))) return start;
+  if (kind === 'table' || changing)
+    await writer.write((outbox) => deleteRows(log, outbox, topic, start));
   const ends = await endsOf(log, topic);
   if (kind === 'view' && !changing && !isStillServed(writer.catalog, topic))
     for (const [partition, offset] of ends.entries()) await log.trim({ topic, partition, offset });

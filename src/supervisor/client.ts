@@ -98,7 +98,8 @@ async function handOver({ log, catalog, folder }: Submission, proposal: Proposal
       'Start one with `weir run`, or check that --data, --kafka and --prefix are the same as its own.',
     );
   }
-  await deploy(log, await CatalogWriter.borrow(log, catalog), proposal);
+  const writer = await CatalogWriter.borrow(log, catalog);
+  await deploy(log, writer, proposal);
   if (proposal.changes.some(({ kind }) => kind === 'drop' || kind === 'rebuild'))
-    await removeLeftovers(log, catalog, folder);
+    await removeLeftovers(log, writer, folder);
 }

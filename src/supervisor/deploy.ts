@@ -37,7 +37,7 @@ import {
   refuseUnagreed,
   retiredBy,
 } from './changes.js';
-import { doChores } from './chores.js';
+import { doChores, UpkeepError } from './chores.js';
 import type { Proposal } from './proposal.js';
 import { surveyTopics } from './user-topics.js';
 
@@ -84,6 +84,7 @@ export async function deploy(
   } catch (error) {
     // Whoever has fenced this writer does them.
     if (error instanceof FencedError) return;
+    if (error instanceof UpkeepError) throw error;
     throw new WeirError(
       `The change is deployed, but not yet in force: ${messageOf(error)}`,
       'The supervisor goes on with it, now or at its next start.',

@@ -1,38 +1,62 @@
 import fs from 'node:fs';
 import path from 'node:path';
 import type { Catalog } from '../catalog/catalog.js';
+import type { CatalogWriter } from '../catalog/catalog-writer.js';
 import { incarnationIn, viewFileName } from '../catalog/deployment.js';
 import type { DataFolder } from '../data-folder.js';
 import type { Log } from '../log/log.js';
 import { isInternalTopic } from '../plan/topics.js';
+import { refusalOf } from './chores.js';
 
-/** Deletes the topics and files of versions that the catalog does not list. */
+interface Holdings {
+  readonly topics: readonly string[];
+  readonly stateFiles: readonly string[];
+  readonly viewFiles: readonly string[];
+}
+
+/** Deletes the topics and files of versions that the catalog does not list. Gives what the log has refused. */
 export async function removeLeftovers(
   log: Log,
-  catalog: Catalog,
+  writer: CatalogWriter,
   folder: DataFolder,
-): Promise<void> {
+): Promise<string[]> {
+  const found = leftoversAmong(writer.catalog, {
+    topics: await log.topicNames(),
+    stateFiles: filesIn(folder.state),
+    viewFiles: filesIn(folder.views),
+  });
+  if (found.topics.length + found.stateFiles.length + found.viewFiles.length === 0) return [];
+  // Another writer makes its topics before it lists them, but only once it has fenced this one.
+  if (!(await writer.isCurrent())) return [];
+  const { topics, stateFiles, viewFiles } = leftoversAmong(writer.catalog, found);
+  for (const file of [...stateFiles, ...viewFiles]) fs.rmSync(file, { force: true });
+  const refusals: string[] = [];
+  for (const topic of topics) refusals.push(...(await refusalOf(log.deleteTopic(topic))));
+  return refusals;
+}
+
+function leftoversAmong(catalog: Catalog, { topics, stateFiles, viewFiles }: Holdings): Holdings {
   const known = new Set(
     [...catalog.deployments, ...catalog.views.map(({ deployment }) => deployment)].map(
       ({ incarnation }) => incarnation,
     ),
   );
-  const viewFiles = catalog.views.map(viewFileName);
+  const served = catalog.views.map(viewFileName);
   const isLeftover = (name: string): boolean => {
     const incarnation = incarnationIn(name);
     return incarnation !== undefined && !known.has(incarnation);
   };
-  for (const topic of await log.topicNames()) {
-    if (isInternalTopic(topic) && isLeftover(topic)) await log.deleteTopic(topic);
-  }
-  removeFiles(folder.state, isLeftover);
-  removeFiles(
-    folder.views,
-    (file) => incarnationIn(file) !== undefined && !viewFiles.some((name) => file.startsWith(name)),
-  );
+  const isUnserved = (name: string): boolean =>
+    incarnationIn(name) !== undefined && !served.some((each) => name.startsWith(each));
+  return {
+    topics: topics.filter((topic) => isInternalTopic(topic) && isLeftover(topic)),
+    stateFiles: stateFiles.filter((file) => isLeftover(path.basename(file))),
+    viewFiles: viewFiles.filter((file) => isUnserved(path.basename(file))),
+  };
 }
 
-function removeFiles(directory: string, test: (file: string) => boolean): void {
-  for (const file of fs.existsSync(directory) ? fs.readdirSync(directory).filter(test) : [])
-    fs.rmSync(path.join(directory, file), { force: true });
+function filesIn(directory: string): string[] {
+  return fs.existsSync(directory)
+    ? fs.readdirSync(directory).map((file) => path.join(directory, file))
+    : [];
 }

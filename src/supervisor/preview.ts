@@ -136,6 +136,7 @@ async function partsInPlace(
   const costs = [
     `keeps its state and its positions, and restarts ${counted(tasksOf(old).length, 'task')}`,
   ];
+  const warnings: string[] = [];
   let recordsToRead = 0;
   for (const { relation, topic } of sourcesOf(plan).filter(
     ({ rereadAt = 0 }) => rereadAt > old.planVersion,
@@ -145,13 +146,22 @@ async function partsInPlace(
     costs.push(
       `reads ${counted(count, 'record')} of the table ${relation} again, so that the change holds for all its rows`,
     );
+    if ((await log.outline(topic)) && (await hasLostHistory(log, topic, [old])))
+      warnings.push(
+        `${relation} no longer holds its history: a row whose record is deleted stays as it is`,
+      );
   }
   for (const [index, sink] of plan.sinks.entries())
     if (sink.kind === 'view' && !sameData(sink.columns, old.plan.sinks[index].columns))
       costs.push(
         `fills the SQLite file of ${sink.name} again from its topic, and queries wait for that`,
       );
-  return { reasons: notes.length > 0 ? notes : ['its query has changed'], costs, recordsToRead };
+  return {
+    reasons: notes.length > 0 ? notes : ['its query has changed'],
+    costs,
+    recordsToRead,
+    warnings,
+  };
 }
 
 async function partsOfStart(
@@ -191,6 +201,8 @@ async function partsOfStart(
       costs.push(`${sink.name} answers from the old version until the new one has caught up`);
     if (!change.offsets && old.some(({ topic }) => topic === sink.topic))
       warnings.push(...repeatWarning(sink));
+    else if (!change.offsets && sink.kind === 'stream' && sink.processor !== undefined)
+      warnings.push(...(await appendWarning(log, sink)));
   }
   const reason = 'reason' in change ? change.reason : undefined;
   const reasons =
@@ -205,19 +217,28 @@ async function hasLostHistory(
   topic: string,
   retired: readonly Deployment[],
 ): Promise<boolean> {
-  const [{ id, compact } = { id: '', compact: false }] = [await log.topic(topic)];
+  const found = await log.topic(topic);
   const bounds = await log.bounds(topic);
   return retired.some(({ plan, startOffsets: began, topicIds }) =>
     sourceStagesOf(plan).some(({ stage, source }) => {
       if (source.topic !== topic) return false;
-      const isCompacted = compact && !source.schema.changing;
+      const isCompacted = found?.compact === true && !source.schema.changing;
       return (
-        id !== topicIds[topic] ||
+        found?.id !== topicIds[topic] ||
         isCompacted ||
         bounds.some(({ start }, partition) => start > (began[stage].at(partition) ?? 0))
       );
     }),
   );
+}
+
+/** DROP leaves a stream's topic, so a stream that is created again finds its earlier rows there. */
+async function appendWarning(log: Log, { name, topic }: Relation): Promise<string[]> {
+  const count = await recordsIn(log, topic);
+  if (count === 0) return [];
+  return [
+    `the topic ${topic} has ${counted(count, 'record')} already, so the readers of ${name} see those too; for a clean start give it a new 'topic'`,
+  ];
 }
 
 function repeatWarning({ name, kind, processor }: Relation): string[] {

@@ -134,7 +134,7 @@ export class Supervisor {
 
   /** Deploys while it runs. Processors that the proposal leaves alone are not touched. */
   change(proposal: Proposal): Promise<void> {
-    const { log, writer, mode, folder, logger } = this.options;
+    const { log, writer, mode, logger } = this.options;
     return this.inTurn(async () => {
       if (
         mode !== 'continuous' &&
@@ -156,7 +156,7 @@ export class Supervisor {
       if (mode === 'continuous' || this.plannedRevision === undefined)
         await followSources(log, writer, logger);
       await follow();
-      await removeLeftovers(log, writer.catalog, folder);
+      await this.removeLeftovers();
     });
   }
 
@@ -213,10 +213,16 @@ export class Supervisor {
   }
 
   private async keepCatalog(): Promise<void> {
-    const { log, writer, folder } = this.options;
+    const { log, writer } = this.options;
     await doChores(log, writer);
     await writer.commit(healthEvents(writer.catalog, this.board));
-    if (await this.rebuiltViews.check()) await removeLeftovers(log, writer.catalog, folder);
+    if (await this.rebuiltViews.check()) await this.removeLeftovers();
+  }
+
+  private async removeLeftovers(): Promise<void> {
+    const { log, writer, folder, logger } = this.options;
+    const refusal = (await removeLeftovers(log, writer, folder)).at(0);
+    if (refusal !== undefined) logger.warn(`topics of old versions are left: ${refusal}`);
   }
 
   private scale(backlogs: Backlogs): void {

@@ -14,7 +14,7 @@ export type Take = (records: RecordCursor) => boolean;
 export class Feed {
   /** The partition's end, as last seen. */
   end: number;
-  /** The last read, which may still be in use. */
+  /** The last read. Its bytes are valid until the next. */
   fetched?: Fetched;
   private batches: Buffer[] = [];
   private records?: RecordCursor;
@@ -82,6 +82,7 @@ export class Feed {
     if (fetched.topicId !== (this.topicId ?? fetched.topicId))
       throw topicReplaced(this.partition.topic, this.processor);
     if (this.offset < fetched.start || this.offset > fetched.end) throw this.gap(fetched);
+    this.fetched?.release?.();
     this.fetched = fetched;
     this.end = fetched.end;
     this.limit = Math.max(this.offset, Math.min(limit, fetched.next));

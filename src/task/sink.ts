@@ -136,18 +136,16 @@ export class Sink implements Output {
       if (row[index] === null)
         return `${this.relation.columns[index].name} is NULL, but must have a value in ${this.relation.name}`;
     }
-    try {
-      return void checkRecordSize((key?.length ?? 0) + value.length);
-    } catch (error) {
-      if (error instanceof ValueError) return error.message;
-      throw error;
-    }
+    return sizeFault((key?.length ?? 0) + value.length);
   }
 
-  /** A row that could not be written gets no tombstone. */
+  /** A row that could not be written gets no tombstone. If an earlier plan may have written it, only its key can tell. */
   private erase({ row, time }: Change): void {
     const key = this.encoder.key(row);
-    if (this.faultOf(row, key, this.encoder.value(row)) !== undefined) return;
+    const fault = this.context.rewrites
+      ? sizeFault(key?.length ?? 0)
+      : this.faultOf(row, key, this.encoder.value(row));
+    if (fault !== undefined) return;
     this.add(toTimestamp(Math.max(time, this.watermark)), key, null);
   }
 
@@ -184,6 +182,15 @@ export class Sink implements Output {
       offsets: this.covered,
     };
     writeSinkMark(this.progress, mark, this.context.now());
+  }
+}
+
+function sizeFault(bytes: number): string | undefined {
+  try {
+    return void checkRecordSize(bytes);
+  } catch (error) {
+    if (error instanceof ValueError) return error.message;
+    throw error;
   }
 }
 

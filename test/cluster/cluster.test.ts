@@ -288,7 +288,7 @@ withServices('Kafka without a queue', () => {
         configEntries.map(({ configName, configValue }) => [configName, configValue]),
       );
       expect(configs, resourceName).toMatchObject({
-        'retention.ms': '-1',
+        'retention.ms': resourceName.endsWith('_weir.requests') ? '3600000' : '-1',
         'message.timestamp.type': 'CreateTime',
       });
       return `${resourceName.slice(prefix.length).replace(/\.[\da-f]{12}/, '')} ${configs['cleanup.policy']}`;
@@ -300,6 +300,7 @@ withServices('Kafka without a queue', () => {
     expect(policies.sort()).toEqual(
       [
         '_weir.catalog compact',
+        '_weir.requests delete',
         '_weir.rejects delete',
         '_weir.recent.view compact,delete',
         'days compact',

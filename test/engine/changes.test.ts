@@ -1,7 +1,12 @@
 /** What a plan says of a change, and what deploying it leaves behind. */
-import { expect, test } from 'vitest';
+import { expect, test, vi } from 'vitest';
+import { Catalog } from '../../src/catalog/catalog.js';
+import { CatalogWriter } from '../../src/catalog/catalog-writer.js';
 import { changelogTopic } from '../../src/catalog/deployment.js';
 import type { EmbeddedLog } from '../../src/log/embedded/embedded-log.js';
+import { RefusedError } from '../../src/log/log.js';
+import { View } from '../../src/query/view.js';
+import { removeLeftovers } from '../../src/supervisor/leftovers.js';
 import { readTopic } from '../support/records.js';
 import { simulate, values } from '../support/simulate.js';
 
@@ -30,7 +35,8 @@ const REBUILDS = `
   SELECT a.k FROM ticks a LEFT JOIN ticks b ON a.k = b.k AND a.v [<|>] b.v ==> the condition of a join whose rows change
   SELECT k FROM ticks QUALIFY ROW_NUMBER() OVER (ORDER BY v) <= [2|3] ==> its ranking has changed
   SELECT MAX(v) OVER w AS top [|, SUM(v) OVER w AS total] FROM ticks WINDOW w AS (ORDER BY t ROWS 2 PRECEDING) ==> its frame holds rows that it has not counted
-  SELECT k, v FROM prices WHERE region = '[eu|us]' ==> a filter that fixes a part of its key has changed`;
+  SELECT k, v FROM prices WHERE region = '[eu|us]' ==> a filter that fixes a part of its key has changed
+  SELECT k, SUM(v) AS n FROM (SELECT k, v FROM prices UNION ALL SELECT k, [v|v * 2] FROM ticks) GROUP BY k ==> is new and takes rows that change`;
 
 test.each(
   REBUILDS.trim()
@@ -195,6 +201,58 @@ test('--prune deletes what Weir made for a removed processor, and no topic that 
   ]);
   expect(simulation.catalog.relations.map(({ name }) => name)).toEqual(['ticks', 'prices']);
   expect(simulation.catalog.deployments).toEqual([]);
+});
+
+test('the plan warns when a table that is read again has lost records, and when a new stream finds rows', async () => {
+  const simulation = simulate();
+  const copy = (columns: string) =>
+    `${SOURCES} CREATE TABLE copy AS SELECT ${columns} FROM prices;`;
+  await simulation.deploy(copy('k, region'));
+  await simulation.append('prices', values([{ k: 'a', region: 'eu' }]));
+  await simulation.log.trim({ topic: 'prices', partition: 0, offset: 1 });
+  await simulation.log.ensureTopic({ name: 'again', partitions: 1, compact: false });
+  await simulation.append('again', values([{ k: 'a' }]));
+  const { processors } = await simulation.preview(
+    `${copy('k, region, v')} CREATE STREAM again AS SELECT k FROM ticks`,
+  );
+  expect(Object.fromEntries(processors.map(({ name, warnings }) => [name, warnings]))).toEqual({
+    copy: [expect.stringContaining('prices no longer holds its history')],
+    again: [expect.stringContaining('the topic again has 1 record already')],
+  });
+});
+
+test('a topic that the log will not delete is named once, and holds up no later change', async () => {
+  const simulation = simulate();
+  await simulation.deploy(totals('COUNT(*) AS n'));
+  vi.spyOn(simulation.log, 'deleteTopic').mockRejectedValue(new RefusedError('Not allowed.'));
+  const next = `${SOURCES} CREATE STREAM copy AS SELECT k FROM ticks`;
+  await expect(simulation.deploy(next, { prune: true })).rejects.toThrow(/in force.*Not allowed/);
+  await simulation.deploy(next);
+  await simulation.append('ticks', values([{ k: 'a' }]));
+  await simulation.run('once');
+  expect(await simulation.rows('SELECT * FROM copy')).toEqual([{ k: 'a' }]);
+});
+
+test("a writer that has been fenced does not take its successor's topics for leftovers", async () => {
+  const simulation = simulate();
+  const { log, folder } = simulation;
+  const fenced = await CatalogWriter.borrow(log, new Catalog(log));
+  await simulation.deploy(totals('COUNT(*) AS n'));
+  const topics = await log.topicNames();
+  await removeLeftovers(log, fenced, folder);
+  expect(await log.topicNames()).toEqual(topics);
+});
+
+test('a query does not answer from a view that has changed since it began', async () => {
+  const simulation = simulate();
+  await simulation.deploy(totals('COUNT(*) AS n'));
+  const [old] = simulation.catalog.views;
+  await simulation.append('ticks', values([{ k: 'a' }]));
+  await simulation.run('once');
+  await simulation.deploy(totals('COUNT(*) AS n, MAX(v) AS top'));
+  const view = new View(simulation.log, simulation.catalog, simulation.folder.views, old);
+  expect(await view.catchUp()).toBe(false);
+  view.close();
 });
 
 const BEFORE = `${totals('SUM(v) AS total')}

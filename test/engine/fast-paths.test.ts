@@ -189,12 +189,26 @@ test('holding rows back is given up while they do not merge, and tried again lat
     gathering.passed(batches * entriesPerBatch);
     return batches;
   };
-  expect([100, 100, 500].map(batchesUntilDue)).toEqual([100, 100, 20]);
-  expect(new Array(242).fill(100).map(batchesUntilDue)).toEqual([
+  expect(new Array(243).fill(500).map(batchesUntilDue)).toEqual([
+    20,
     ...new Array(240).fill(1),
-    100,
-    100,
+    20,
+    1,
   ]);
+});
+
+test('few rows are held back while they merge only with their neighbours', () => {
+  const heldWhenDue = (entriesAfter: (rows: number) => number) => {
+    const gathering = new Gathering(10_000);
+    return [1, 2].map(() => {
+      let rows = 100;
+      while (!gathering.isDue(100, entriesAfter(rows))) rows += 100;
+      gathering.passed(entriesAfter(rows));
+      return entriesAfter(rows);
+    });
+  };
+  expect(heldWhenDue((rows) => rows / 4)).toEqual([10_000, 1025]);
+  expect(heldWhenDue((rows) => Math.floor(50 * Math.sqrt(rows)))).toEqual([10_000, 10_000]);
 });
 
 test("a pattern matches as RE2's does, wherever JavaScript's own is used for it", () => {

@@ -58,6 +58,14 @@ interface Slot {
   commits: number;
 }
 
+/** Spoils what is released, as Kafka's log does sooner or later, so that keeping any of it shows. */
+class OverwritingLog extends EmbeddedLog {
+  override async read(...position: Parameters<EmbeddedLog['read']>) {
+    const fetched = await super.read(...position);
+    return { ...fetched, release: () => fetched.batches.forEach((batch) => batch.fill('?')) };
+  }
+}
+
 export class Simulation {
   now = Date.now();
   notices: string[] = [];
@@ -77,7 +85,7 @@ export class Simulation {
   ) {
     this.folder = new DataFolder({ data: folder });
     this.projectFolder = path.join(folder, 'processors');
-    this.log = new EmbeddedLog(this.folder.log, () => this.now);
+    this.log = new OverwritingLog(this.folder.log, () => this.now);
     this.random = seeded(faults.seed ?? 0);
   }
 
@@ -100,7 +108,7 @@ export class Simulation {
     }
     await deploy(this.log, this.writer!, propose(project, this.catalog, { rebuild, prune }));
     await followSources(this.log, this.writer!, logger);
-    await removeLeftovers(this.log, this.catalog, this.folder);
+    await removeLeftovers(this.log, this.writer!, this.folder);
   }
 
   /** As a supervisor does when it starts, but that statements need not wait for its answer. */
@@ -152,7 +160,7 @@ export class Simulation {
   async checkViews() {
     await this.takeOver();
     if (await new RebuiltViews(this.log, this.writer!).check())
-      await removeLeftovers(this.log, this.catalog, this.folder);
+      await removeLeftovers(this.log, this.writer!, this.folder);
   }
 
   async start(mode: RunMode = 'continuous') {

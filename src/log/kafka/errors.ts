@@ -1,4 +1,5 @@
 import { WeirError } from '../../errors.js';
+import { RefusedError } from '../log.js';
 import { describeCode } from './kafkajs.js';
 
 export const CODE = {
@@ -77,7 +78,7 @@ const HINTS = new Map<number, string>([
 ]);
 
 /** A broker answered with an error. */
-export class BrokerError extends WeirError {
+export class BrokerError extends RefusedError {
   constructor(
     readonly code: number,
     what: string,

@@ -1,4 +1,5 @@
 import type { OnReadOpts } from 'node:net';
+import { allocateFrame } from './frame-pool.js';
 
 /** Every request and every answer starts with its size. */
 export const SIZE_BYTES = 4;
@@ -16,7 +17,7 @@ const FRAME_BYTES_MAX = 256 * 1024 * 1024;
 export class FrameReader {
   private readonly inbox = Buffer.allocUnsafeSlow(INBOX_BYTES);
   /** The frame that is being filled, or else the inbox. */
-  private target = this.inbox;
+  private target: Buffer = this.inbox;
   private filled = 0;
 
   constructor(
@@ -44,7 +45,7 @@ export class FrameReader {
         this.filled = 0;
         return this.onFault(new Error("its answer is not in Kafka's protocol"));
       }
-      this.target = Buffer.allocUnsafe(size);
+      this.target = allocateFrame(size);
       this.filled = inbox.copy(this.target, 0, at, Math.min(at + size, filled));
       if (this.filled < size) return;
       at += size;

@@ -4,6 +4,7 @@ import type { Bounds, Fetched, Partition, Position } from '../log.js';
 import { byBroker, type Cluster } from './cluster.js';
 import { committedBatches } from './committed.js';
 import { check, CODE } from './errors.js';
+import { releaseFrame } from './frame-pool.js';
 import { exchangeFor } from './kafkajs.js';
 import { fetchExchange } from './wire.js';
 
@@ -44,7 +45,9 @@ export class Reader {
       const [stableEnd, end] = [fetched.lastStableOffset, fetched.highWatermark].map((mark) =>
         Math.max(mark, next),
       );
-      return { topicId: topic.id, batches, next, start: fetched.logStartOffset, end, stableEnd };
+      const release = (): void => releaseFrame(fetched.records);
+      const start = fetched.logStartOffset;
+      return { topicId: topic.id, batches, next, start, end, stableEnd, release };
     };
     return cluster.retryOn(() => from, attempt);
   }

@@ -27,6 +27,16 @@ export function trackedSlots(slots: readonly AccumulatorSlot[]): TrackedSlot[] {
   return slots.flatMap((slot, index) => (slot.tracksValues ? { ...slot, index } : []));
 }
 
+/** The tracked slots, by the id of the table that has their values. */
+export function sharingSlots(slots: readonly AccumulatorSlot[]): Map<number, TrackedSlot[]> {
+  const byTable = new Map<number, TrackedSlot[]>();
+  for (const slot of trackedSlots(slots)) {
+    const id = slot.sharedValues?.tableOf ?? slot.id;
+    byTable.set(id, [...(byTable.get(id) ?? []), slot]);
+  }
+  return byTable;
+}
+
 function initialValue({ kind }: AccumulatorSlot): Value {
   return kind === 'count' || kind === 'sum' ? 0 : null;
 }

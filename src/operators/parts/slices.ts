@@ -28,7 +28,7 @@ import {
   trackedSlots,
 } from './accumulators.js';
 import { Merge, type MergeSource } from './merge.js';
-import { forEachListed } from './value-lists.js';
+import { listOf } from './value-lists.js';
 
 export class DistinctValue {
   constructor(
@@ -115,10 +115,12 @@ export class Slices {
 
     for (const { slot, idKey, keyOf } of this.tracked) {
       group[slot.index] = this.empty[slot.index];
-      forEachListed(row, slot, (value) => {
+      const list = listOf(row, slot);
+      for (let i = 0; i < list.length; i += 2) {
+        const value = list[i];
         const entryKey = key + idKey + keyOf(value);
         if (!this.table.get(entryKey)) this.table.put(entryKey, new DistinctValue(slot.id, value));
-      });
+      }
     }
   }
 

@@ -23,6 +23,7 @@ export interface Carrying {
   readonly version: number;
   /** The conditions that let every retraction through. */
   readonly opened: ReadonlySet<Expr>;
+  readonly forgiving: ReadonlySet<Step>;
   /** The reads that start again from the first record, and the writes whose rows may differ from those written. */
   readonly repeating: ReadonlySet<Joint>;
 }
@@ -51,7 +52,10 @@ export function carryStages(carrying: Carrying): Stage[] {
       const where = step.where.flatMap((whole) =>
         conjunctsOf(whole).some((expr) => opened.has(expr)) ? conjunctsOf(whole).map(open) : whole,
       );
-      return { step: { ...step, where }, inputs };
+      return {
+        step: { ...step, where, forgives: carrying.forgiving.has(step) || undefined },
+        inputs,
+      };
     }
     const [old, joint] = [before.joints[number], after.joints[number++]];
     if ('aggregation' in step) {

@@ -1,12 +1,12 @@
 /** Whether a deployed plan can become another while it keeps its state and positions, and what that means for its rows. */
 import { functionId, type FunctionSet } from '../../functions/user/definition.js';
 import { formatDuration } from '../../values/duration.js';
-import type { Field } from '../../values/types.js';
+import { type Field, formatType } from '../../values/types.js';
 import { formatExpr, unguarded } from '../expression.js';
 import { type ProcessorPlan, sourcesOf, stateOf } from '../stages.js';
 import { carryStages } from './carry.js';
 import { checkFixtures, NeedsRebuild, sameData } from './fixtures.js';
-import { type CodeOf, type Meaning, Meanings, partsAmong } from './meanings.js';
+import { type CodeOf, type Meaning, Meanings, partsAmong, storedType } from './meanings.js';
 import { type Joint, Outline } from './outline.js';
 import {
   checkSink,
@@ -14,6 +14,7 @@ import {
   describeSetting,
   describeSink,
   describeSource,
+  findColumn,
   formerColumnsOf,
   type Written,
 } from './relations.js';
@@ -21,6 +22,7 @@ import {
   changedConditions,
   checkAccumulators,
   checkRetractions,
+  forgivingCalcs,
   gainsValues,
   type Way,
   waysFromTable,
@@ -105,6 +107,7 @@ class Comparison {
     const opened = checkRetractions(ways, after);
     for (const joint of after.joints) checkAccumulators(before.joints[joint.number], joint);
     this.checkClocks();
+    this.checkColumnTypes();
     this.checkUsersAggregates();
     const formerColumns = wanted.plan.sinks.map((sink, index) =>
       formerColumnsOf(deployed.plan.sinks[index], sink, deployed.sinks[index].formerColumns ?? []),
@@ -121,6 +124,7 @@ class Comparison {
       after,
       version: deployed.planVersion + 1,
       opened,
+      forgiving: forgivingCalcs(ways, after),
       repeating: new Set([...this.rereads.keys(), ...rewriting.map(({ joint }) => joint)]),
     });
     return { plan: { ...wanted.plan, stages }, formerColumns, notes: [...new Set(notes)] };
@@ -133,6 +137,29 @@ class Comparison {
       (source) => !sameData(clockOf(old[source.id]), clockOf(source)),
     );
     if (moved) throw new NeedsRebuild(`the 'timestamp' of ${moved.relation} has changed`);
+  }
+
+  /** A column that is stored in another way is a new one, and nobody expects a new type to empty the state. */
+  private checkColumnTypes(): void {
+    const { before, after } = this;
+    const held = [
+      ...before.joints.flatMap(({ slots }) => slots),
+      ...this.heldWays.flatMap(({ old }) => old.row),
+    ];
+    for (const { step, row, number } of before.joints) {
+      const wanted = after.joints[number];
+      if (step.kind !== 'read' || wanted.step.kind !== 'read') continue;
+      const { relation, schema } = wanted.step.source;
+      for (const [place, old] of step.source.schema.columns.entries()) {
+        const column = findColumn(schema.columns, old);
+        if (!column || sameData(storedType(old.type), storedType(column.type))) continue;
+        if (held.some((value) => partsAmong(new Set([row[place]]), value).length > 0)) {
+          throw new NeedsRebuild(
+            `its state is made of ${relation}.${column.name} as ${formatType(old.type)}, which is now ${formatType(column.type)}`,
+          );
+        }
+      }
+    }
   }
 
   private checkUsersAggregates(): void {
@@ -177,11 +204,17 @@ class Comparison {
     );
   }
 
+  /** The ways to steps that keep rows which will not come again. */
+  private get heldWays(): Way[] {
+    return this.ways.filter((way) => 'table' in way.joint.step && !this.isRepeated(way));
+  }
+
   /** Values that a step now keeps of each row, and did not before. */
   private lackingValues(): Set<Meaning> {
-    const held = this.ways.filter((way) => 'table' in way.joint.step && !this.isRepeated(way));
     return new Set(
-      held.flatMap(({ old, inlet }) => inlet.row.filter((value) => !old.row.includes(value))),
+      this.heldWays.flatMap(({ old, inlet }) =>
+        inlet.row.filter((value) => !old.row.includes(value)),
+      ),
     );
   }
 

@@ -14,8 +14,10 @@ export interface Meaning {
 /** The code of a user's function, by its id. */
 export type CodeOf = (id: string) => string;
 
-/** All whole numbers are stored alike, so a wider type does not make them other values. */
-export function storedType(type: SqlType): SqlType | 'whole' {
+/** What of a type shows in how its values are stored. More digits or a greater length do not make them other values. */
+export function storedType(type: SqlType): unknown {
+  if (type.kind === 'DECIMAL') return [type.kind, type.scale];
+  if (type.kind === 'VARCHAR' || type.kind === 'VARBINARY') return type.kind;
   return isInteger(type) ? 'whole' : type;
 }
 

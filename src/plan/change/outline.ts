@@ -16,6 +16,7 @@ export interface Condition {
 /** The way from one joint to another. */
 export interface Inlet {
   readonly from: Joint;
+  readonly calcs: readonly StepOf<'calc'>[];
   readonly conditions: readonly Condition[];
   /** As it arrives. */
   readonly row: readonly Meaning[];
@@ -62,7 +63,7 @@ export class Outline {
       const slots = this.accumulatorsOf(bare);
       const joint = { ...bare, slots, row: this.rowOf(bare, slots) };
       this.joints.push(joint);
-      given.set(node, { from: joint, conditions: [], row: joint.row, names: [] });
+      given.set(node, { from: joint, calcs: [], conditions: [], row: joint.row, names: [] });
     }
   }
 
@@ -83,10 +84,8 @@ export class Outline {
     );
   }
 
-  private through(
-    { from, conditions, row, names }: Inlet,
-    { where, select }: StepOf<'calc'>,
-  ): Inlet {
+  private through({ from, calcs, conditions, row, names }: Inlet, calc: StepOf<'calc'>): Inlet {
+    const { where, select } = calc;
     const meaningOf = (expr: Expr): Meaning => this.meaningOf(expr, row, from.retracts);
     const added = where.flatMap(conjunctsOf).map((expr): Condition => {
       const plain = unguarded(expr);
@@ -100,6 +99,7 @@ export class Outline {
     });
     return {
       from,
+      calcs: [...calcs, calc],
       conditions: [...conditions, ...added],
       row: select?.map(meaningOf) ?? row,
       names: select?.map(formatExpr) ?? names,

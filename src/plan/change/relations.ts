@@ -23,6 +23,8 @@ export function findColumn<F extends Field>(columns: readonly F[], { name }: Fie
 
 /** Records that were written with the one type can be read with the other. */
 function widens({ type: from }: Field, { type: to }: Field): boolean {
+  if (from.kind === 'VARCHAR' || from.kind === 'VARBINARY')
+    return to.kind === from.kind && (to.length ?? Infinity) >= (from.length ?? Infinity);
   return sameType(from, to) || (isNumeric(from) && sameType(commonType([from, to]) ?? from, to));
 }
 

@@ -1,7 +1,7 @@
 /** A retraction must undo just what its row once did. This says which changes to its way leave that true. */
 import { type Expr, unguarded } from '../expression.js';
 import { keepsUnmatched } from '../logical.js';
-import { stateOf } from '../stages.js';
+import { stateOf, type Step } from '../stages.js';
 import { NeedsRebuild } from './fixtures.js';
 import type { Condition, Inlet, Joint, Outline } from './outline.js';
 
@@ -56,8 +56,9 @@ function ignoresValues({ joint: { step }, port }: Port): boolean {
 }
 
 /** It takes no harm from the retraction of a row that it was never given. */
-function ignoresStrangers(end: Port): boolean {
+function ignoresStrangers(end: Port, { plan }: Outline): boolean {
   const { step } = end.joint;
+  if (step.kind === 'write') return plan.sinks[step.sink].processor !== undefined;
   return ignoresValues(end) || (step.kind === 'join' && !keepsUnmatched(step.type, end.port));
 }
 
@@ -75,8 +76,14 @@ export function checkRetractions(ways: readonly Way[], outline: Outline): Set<Ex
     const ends = endsFrom(way, outline);
     const changed = changedConditions(way);
     const isFiltered = changed.length > 0 || inlet.conditions.some(({ expr }) => opened.has(expr));
-    if (isFiltered && !ends.every(ignoresStrangers))
-      throw new NeedsRebuild(`a filter on rows that change has changed ahead of its state, ${WHY}`);
+    const harmed = isFiltered && ends.find((end) => !ignoresStrangers(end, outline));
+    if (harmed) {
+      throw new NeedsRebuild(
+        harmed.joint.step.kind === 'write'
+          ? 'a filter has changed ahead of a table that it does not own, so it could delete the rows of other writers'
+          : `a filter on rows that change has changed ahead of its state, ${WHY}`,
+      );
+    }
     if (changed.some((condition) => narrowsKey(condition, ends, outline)))
       throw new NeedsRebuild('a filter that fixes a part of its key has changed');
     const computed = inlet.row.findIndex(
@@ -88,6 +95,21 @@ export function checkRetractions(ways: readonly Way[], outline: Outline): Set<Ex
       );
   }
   return opened;
+}
+
+/**
+ * The projections whose expressions may fail on a row that an earlier plan let through. Its retraction must
+ * still arrive, and its values do not matter there.
+ */
+export function forgivingCalcs(ways: readonly Way[], outline: Outline): Set<Step> {
+  const isBlind = (way: Way): boolean => endsFrom(way, outline).every(ignoresValues);
+  const exact = new Set(ways.filter((way) => !isBlind(way)).flatMap(({ inlet }) => inlet.calcs));
+  return new Set(
+    ways
+      .filter((way) => gainsValues(way) || way.old.calcs.some(({ forgives }) => forgives))
+      .flatMap(({ inlet }) => (inlet.from.retracts ? inlet.calcs : []))
+      .filter((calc) => !exact.has(calc)),
+  );
 }
 
 function conditionsToOpen({ old, inlet }: Way): Expr[] {
@@ -109,7 +131,12 @@ function narrowsKey({ fixes }: Condition, ends: readonly Port[], outline: Outlin
 /** Throws NeedsRebuild if a step has a new accumulator, and takes rows out of its accumulators again. */
 export function checkAccumulators(old: Joint, joint: Joint): void {
   const { step, inlets, slots } = joint;
-  const own = step.kind === 'over' ? step : step.kind === 'partial' ? step.aggregation : undefined;
+  const own =
+    step.kind === 'over'
+      ? step
+      : step.kind === 'partial' || step.kind === 'running'
+        ? step.aggregation
+        : undefined;
   const added = own?.slots.find((_, place) => !old.slots.includes(slots[place]));
   if (!added) return;
   if (inlets[0].from.retracts)

@@ -38,6 +38,7 @@ export function slotsOf(
       distinct,
       tracksValues: distinct || (retracts && (kind === 'min' || kind === 'max')),
       sharedValues: distinct ? { tableOf: sharers[0], place: sharers.indexOf(id) } : undefined,
+      onlyInserts: !retracts,
       isPart,
       reversible: retracts && kind === 'sum' && isFloating(argument.type),
       argument: id === 0 ? undefined : placeOf(accumulator, id),

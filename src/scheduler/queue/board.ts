@@ -24,8 +24,8 @@ export function jobIdOf(spec: TaskSpec): string {
 }
 
 /** A process id alone is not enough, since workers run on many machines. */
-export function workerName(pid: number | undefined): string {
-  return `${os.hostname()}-${String(pid)}`;
+export function workerName(pid: number | undefined, tag: string): string {
+  return `${os.hostname()}-${String(pid)}-${tag}`;
 }
 
 export interface Wanted {

@@ -99,7 +99,7 @@ export class QueueScheduler implements Scheduler {
   }
 
   workers(): ReadonlyMap<string, WorkerInfo> {
-    const own = new Set([...this.pool.live].map(({ child }) => workerName(child.pid)));
+    const own = new Set([...this.pool.live].map(({ child, tag }) => workerName(child.pid, tag)));
     const live = [...this.present.values()].filter(
       ({ name, draining, running }) => !this.exited.has(name) && (!draining || running.length > 0),
     );
@@ -111,9 +111,9 @@ export class QueueScheduler implements Scheduler {
     );
   }
 
-  private noteExit({ child, dismissed }: PooledWorker, cause: string): void {
+  private noteExit({ child, tag, dismissed }: PooledWorker, cause: string): void {
     if (!dismissed) this.events.onWorkerDeath();
-    this.exited.set(workerName(child.pid), cause);
+    this.exited.set(workerName(child.pid, tag), cause);
   }
 
   private async tick(): Promise<void> {

@@ -19,6 +19,7 @@ import type { TaskSpec } from '../../task/spec.js';
 import type { Logger } from '../../telemetry/logger.js';
 import { currentUsage } from '../../telemetry/reports.js';
 import type { TaskRunner } from '../scheduler.js';
+import { newWorkerTag, WORKER_TAG_VARIABLE } from '../worker-pool.js';
 import {
   Board,
   jobIdOf,
@@ -46,7 +47,7 @@ export interface QueueWorkerOptions {
 const SETTLING_MS = 400;
 
 export class QueueWorker {
-  readonly name = workerName(process.pid);
+  readonly name = workerName(process.pid, process.env[WORKER_TAG_VARIABLE] ?? newWorkerTag());
   private readonly board: Board;
   private readonly bull: Worker<TaskSpec>;
   /** By job id. */
