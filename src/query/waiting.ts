@@ -94,23 +94,26 @@ function describeCause(scene: Scene): string {
   }
   if (source.inheritsWatermarks) {
     const writers = catalog.writersOf(source.topic).map((outlet) => outlet.deployment.name);
-    const less =
-      source.latencyMs > 0
-        ? `, less the ${formatDuration(source.latencyMs)} of 'source.allow.latency.millis'`
-        : '';
+    const less = source.latencyMs > 0 ? `, less ${describeLatency(source)}` : '';
     if (writers.length === 0)
       return `${source.relation} has the watermark of its writers, and none of them runs.`;
     return `It comes with ${partition} from ${[...new Set(writers)].join(' and ')}${less}, so look at what holds that.${off}`;
   }
   const isBehindPeers = tasks.some((task) => watermarkOf(task) > watermarkOf(holder));
-  if (now - lastRecordAt < FLOWING_MS && !isOff) {
-    return `It follows ${partition}, whose latest event time is ${describeHighest(holder)}, less the ${formatDuration(source.latencyMs)} of 'source.allow.latency.millis'. It moves as newer rows come there.`;
-  }
+  if (now - lastRecordAt < FLOWING_MS && !isOff) return describeFlowing(holder, source);
   if (isBehindPeers && !holder.committed?.source?.idle) {
     return `It is held by ${partition}, which ${since}. That counts as idle after ${formatDuration(source.idleTimeoutMs)} of quiet; a lower 'source.idle.timeout.millis' would let the others go on sooner.${off}`;
   }
   const [leader] = tasks.toSorted((a, b) => Math.sign(lastRecordOf(b) - lastRecordOf(a)) || 0);
   return describeQuiet(leader, scene) + off;
+}
+
+function describeFlowing(task: TaskStatus, source: SourceRead): string {
+  return `It follows partition ${task.partition} of ${source.relation}, whose latest event time is ${describeHighest(task)}, less ${describeLatency(source)}. It moves as newer rows come there.`;
+}
+
+function describeLatency({ latencyMs }: SourceRead): string {
+  return `the ${formatDuration(latencyMs)} of 'source.allow.latency.millis'`;
 }
 
 function describeHighest(task: TaskStatus): string {
@@ -121,16 +124,15 @@ function describeHighest(task: TaskStatus): string {
 
 /** No partition holds the others back, so it is for the last to have had a record to go on. */
 function describeQuiet(leader: TaskStatus, { status, now }: Scene): string {
-  const { relation, idleFlushMs, latencyMs } = sourceOf(
-    status.deployment.plan.stages[leader.stage],
-  ) as SourceRead;
+  const source = sourceOf(status.deployment.plan.stages[leader.stage]) as SourceRead;
+  const { relation, idleFlushMs } = source;
   const partition = `partition ${leader.partition} of ${relation}`;
-  const latency = `the ${formatDuration(latencyMs)} of 'source.allow.latency.millis'`;
+
   if (now - lastRecordOf(leader) < FLOWING_MS && status.state === 'running')
-    return `It follows ${partition}, whose latest event time is ${describeHighest(leader)}, less ${latency}. It moves as newer rows come there.`;
+    return describeFlowing(leader, source);
   const cure =
     idleFlushMs === undefined
       ? "Time moves only with rows: 'source.idle.flush.millis' would move it with the clock, and `weir run --final` closes everything."
       : `After ${formatDuration(idleFlushMs)} of quiet it moves with the clock, by 'source.idle.flush.millis'.`;
-  return `No record has come since ${instant(lastRecordOf(leader))}, on ${partition}, whose latest event time is ${describeHighest(leader)}; the watermark stays ${latency} behind. ${cure}`;
+  return `No record has come since ${instant(lastRecordOf(leader))}, on ${partition}, whose latest event time is ${describeHighest(leader)}; the watermark stays ${describeLatency(source)} behind. ${cure}`;
 }
